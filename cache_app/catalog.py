@@ -1,0 +1,77 @@
+"""The objects on offer, their chunks, and the content address of each chunk."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import msgspec
+
+from cachelab.topos import addresses
+
+
+class Catalog(msgspec.Struct, dict=True):
+    """Objects are numbered from 0. Each is cut into chunks of `chunk_size`; the last may be short."""
+
+    sizes: list[int]
+    chunk_size: int
+    # The bytes that count as one chunk in costs and cache sizes.
+    unit: float
+
+    @classmethod
+    def uniform(cls, objects: int, chunks: int, chunk_size: int) -> Catalog:
+        return cls([chunks * chunk_size] * objects, chunk_size, chunk_size)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def chunks(self, obj: int) -> range:
+        return range(-(-self.sizes[obj] // self.chunk_size))
+
+    def byte_range(self, obj: int, chunks: range) -> range:
+        stop = min(chunks.stop * self.chunk_size, self.sizes[obj])
+        return range(chunks.start * self.chunk_size, stop)
+
+    def bytes_in(self, obj: int, chunks: range) -> int:
+        return min(chunks.stop * self.chunk_size, self.sizes[obj]) - chunks.start * self.chunk_size
+
+    def covering(self, byte_range: range) -> range:
+        """The chunks that hold these bytes."""
+        return range(byte_range.start // self.chunk_size, -(-byte_range.stop // self.chunk_size))
+
+    @cached_property
+    def chunk_bits(self) -> int:
+        """The bits needed to number any object's chunks."""
+        return (-(-max(self.sizes) // self.chunk_size) - 1).bit_length()
+
+
+class ContentAddresses:
+    """Gives each object an aligned block of addresses, so that its chunks fold into prefixes."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._starts = [0] * len(catalog)
+        self.used = 0
+        # Largest first, so that alignment leaves no gaps.
+        for obj in sorted(range(len(catalog)), key=self.block_size, reverse=True):
+            self._starts[obj] = addresses.CONTENT_BASE + self.used
+            self.used += self.block_size(obj)
+
+    def block_size(self, obj: int) -> int:
+        return 1 << (len(self._catalog.chunks(obj)) - 1).bit_length()
+
+    def ip(self, obj: int, chunk: int) -> str:
+        return addresses.dotted(self._starts[obj] + chunk)
+
+    def prefixes(self, obj: int, chunks: range) -> list[tuple[int, int]]:
+        """The fewest (address, prefix length) pairs that cover these chunks and no others."""
+        at, stop = chunks.start, chunks.stop
+        if stop == len(self._catalog.chunks(obj)):
+            stop = self.block_size(obj)
+        prefixes = []
+        while at < stop:
+            bits = (stop - at).bit_length() - 1
+            if at:
+                bits = min(bits, (at & -at).bit_length() - 1)
+            prefixes.append((self._starts[obj] + at, 32 - bits))
+            at += 1 << bits
+        return prefixes

@@ -1,0 +1,28 @@
+"""Sets of an object's chunks, as integers in which bit i stands for chunk i."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+
+def mask_of(chunks: Iterable[int]) -> int:
+    if isinstance(chunks, range) and chunks.step == 1:
+        return ((1 << len(chunks)) - 1) << chunks.start
+    mask = 0
+    for chunk in chunks:
+        mask |= 1 << int(chunk)
+    return mask
+
+
+def first_run(mask: int) -> range:
+    """The lowest run of consecutive chunks in a set that is not empty."""
+    lowest = mask & -mask
+    past_run = (mask + lowest) & ~mask
+    return range(lowest.bit_length() - 1, past_run.bit_length() - 1)
+
+
+def runs(mask: int) -> Iterator[range]:
+    while mask:
+        run = first_run(mask)
+        yield run
+        mask = mask >> run.stop << run.stop

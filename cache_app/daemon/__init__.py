@@ -1,0 +1,1 @@
+"""The processes on the emulated hosts: a cache daemon for each node, and the origin."""

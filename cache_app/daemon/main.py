@@ -1,0 +1,92 @@
+"""The cache daemon: joins a node to its users, its neighbours, the controller and the run."""
+
+from __future__ import annotations
+
+import logging
+import socket
+
+import msgspec
+
+from cachelab.topos import addresses
+from cachelab.topos.addresses import Role
+
+from .. import codec
+from ..catalog import Catalog
+from ..channel import Channel
+from ..http.server import listen_for_content, serve
+from ..node import Node, NodeSpec, Usage
+from ..policies.registry import describe_fault
+from .cache import Cache
+from .peers import Peers
+from .process import obey_run
+from .upstream import Upstream, by_content_address
+
+log = logging.getLogger(__name__)
+
+
+class DaemonSpec(msgspec.Struct):
+    name: str
+    node: NodeSpec
+    catalog: Catalog
+    controller_socket: str
+    # Whether a reply waits until the switches know what its request changed in the store.
+    waits_for_rules: bool
+
+
+class Daemon:
+    def __init__(self) -> None:
+        self._policy_name = ""
+
+    async def start(self, encoded: bytes) -> None:
+        spec = codec.decode_as(encoded, DaemonSpec)
+        self._policy_name = spec.node.policy.name
+        self._waits_for_rules = spec.waits_for_rules
+        self._node = node = Node(spec.node, spec.catalog)
+        locate = by_content_address(node.id, spec.catalog)
+        upstream = Upstream(spec.catalog, locate, rules_change=node.policy.routing == "nearest")
+        self._cache = Cache(node, upstream, self._announce)
+        neighbours = {n: (addresses.ip(Role.HOST, n), addresses.PEER_PORT) for n in node.neighbours}
+        self._peers = Peers(node.id, neighbours)
+        if node.sends_messages:
+            own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
+            await self._peers.listen(socket.create_server(own_address))
+        await serve(listen_for_content(addresses.HTTP_PORT), self._cache.handle)
+        handlers = {"cuts": upstream.set_cuts, "place": self._place}
+        self._controller = await Channel.to(spec.controller_socket, handlers)
+        await self._controller.call("register", node.id)
+        log.info("node %d, %r, runs %r", node.id, spec.name, spec.node.policy.label)
+
+    async def tick(self, argument: tuple[int, dict[int, float] | None]) -> None:
+        node = self._node
+        for round in node.begin_tick(*argument):
+            messages = node.send(round)
+            if node.sends_messages:
+                messages = await self._peers.exchange(round, messages)
+            node.receive(round, messages)
+        await self._cache.fill(node.end_tick())
+
+    def usage(self, _: None) -> Usage:
+        return self._node.take_usage()
+
+    def describe(self, error: BaseException) -> str:
+        return describe_fault(error, self._policy_name)
+
+    async def _place(self, order: bytes) -> None:
+        await self._cache.fill(self._node.obey(order))
+
+    async def _announce(self) -> None:
+        if changes := self._node.store.take_changes():
+            argument = self._node.id, codec.pack_masks(changes)
+            announced = self._controller.call("announce", argument)
+            if self._waits_for_rules:
+                await announced
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    daemon = Daemon()
+    obey_run({"start": daemon.start, "tick": daemon.tick, "usage": daemon.usage}, daemon.describe)
+
+
+if __name__ == "__main__":
+    main()

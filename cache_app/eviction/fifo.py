@@ -1,0 +1,24 @@
+from collections import OrderedDict
+from random import Random
+
+from .base import Eviction
+
+
+class Fifo(Eviction):
+    """Evicts the chunk that was stored first."""
+
+    def __init__(self, capacity: int, random: Random) -> None:
+        super().__init__(capacity, random)
+        self.queue: OrderedDict[int, None] = OrderedDict()
+
+    def insert(self, key: int, size: int) -> None:
+        self.queue[key] = None
+
+    def hit(self, key: int) -> None:
+        pass
+
+    def remove(self, key: int) -> None:
+        del self.queue[key]
+
+    def evict(self) -> int:
+        return self.queue.popitem(last=False)[0]

@@ -1,0 +1,1 @@
+"""HTTP/1.1 as the daemons, the origin and the users speak it."""

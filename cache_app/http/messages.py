@@ -1,0 +1,109 @@
+"""HTTP messages, byte ranges, and the fixed size of a response's head."""
+
+from __future__ import annotations
+
+import re
+from http import HTTPStatus
+
+import msgspec
+
+from ..catalog import Catalog
+
+# Heads are padded to this size, so that the controller can subtract them without reading them.
+RESPONSE_HEAD_BYTES = 192
+
+_OBJECT_PATH = re.compile(rb"/objects/(0|[1-9]\d{0,11})(\?.*)?")
+_ONE_RANGE = re.compile(rb"bytes=(\d{0,30})-(\d{0,30})", re.IGNORECASE)
+_STATUS_LINES = {
+    status.value: b"HTTP/1.1 %d %b\r\n" % (status.value, status.phrase.encode())
+    for status in HTTPStatus
+}
+
+
+class HttpRequest(msgspec.Struct, gc=False):
+    method: bytes
+    target: bytes
+    # Names are in lower case.
+    headers: dict[bytes, bytes]
+
+
+class HttpResponse(msgspec.Struct, gc=False):
+    status: int
+    headers: dict[bytes, bytes] = {}
+    body: bytes = b""
+    # For an answer to HEAD that is made without its body.
+    length: int | None = None
+
+    def head(self) -> bytes:
+        lines = [_STATUS_LINES[self.status]]
+        lines += [b"%b: %b\r\n" % header for header in self.headers.items()]
+        length = b"%d\r\n\r\n" % (len(self.body) if self.length is None else self.length)
+        # HTTP allows any amount of space before a header's value.
+        start = b"".join(lines) + b"content-length: "
+        return start.ljust(RESPONSE_HEAD_BYTES - len(length)) + length
+
+
+class Refusal(Exception):
+    """Ends a request with an error response."""
+
+    def __init__(self, status: int, headers: dict[bytes, bytes] | None = None) -> None:
+        self.response = HttpResponse(status, headers or {})
+
+
+class Selection(msgspec.Struct, gc=False):
+    """The bytes of one object that a request asks for."""
+
+    object: int
+    size: int
+    bytes: range
+    is_partial: bool
+
+
+def object_path(obj: int) -> bytes:
+    return b"/objects/%d" % obj
+
+
+def range_header(byte_range: range) -> bytes:
+    return b"bytes=%d-%d" % (byte_range.start, byte_range.stop - 1)
+
+
+def select(request: HttpRequest, catalog: Catalog) -> Selection:
+    if request.method not in (b"GET", b"HEAD"):
+        raise Refusal(405, {b"allow": b"GET, HEAD"})
+    path = _OBJECT_PATH.fullmatch(request.target)
+    if path is None or int(path[1]) >= len(catalog):
+        raise Refusal(404)
+    obj = int(path[1])
+    size = catalog.sizes[obj]
+    # No validator is ever sent, so no If-Range can match (RFC 9110, 13.1.5).
+    honours_range = request.method == b"GET" and b"if-range" not in request.headers
+    part = _parse_range(request.headers.get(b"range"), size) if honours_range else None
+    return Selection(obj, size, part or range(size), part is not None)
+
+
+def success(selection: Selection, body: bytes | None, headers: dict[bytes, bytes]) -> HttpResponse:
+    """The response that carries `body` from the selection's first byte; None answers HEAD."""
+    if body is None or not selection.is_partial:
+        headers[b"accept-ranges"] = b"bytes"
+        return HttpResponse(200, headers, body or b"", selection.size)
+    first = selection.bytes.start
+    headers[b"content-range"] = b"bytes %d-%d/%d" % (first, first + len(body) - 1, selection.size)
+    return HttpResponse(206, headers, body)
+
+
+def _parse_range(header: bytes | None, size: int) -> range | None:
+    """None for a header that a server may ignore: malformed, or with several ranges."""
+    match = _ONE_RANGE.fullmatch(header) if header else None
+    if match is None or not (match[1] or match[2]):
+        return None
+    if not match[1]:
+        part = range(max(0, size - int(match[2])), size)
+    elif not match[2]:
+        part = range(int(match[1]), size)
+    elif int(match[2]) < int(match[1]):
+        return None
+    else:
+        part = range(int(match[1]), min(size, int(match[2]) + 1))
+    if not part:
+        raise Refusal(416, {b"content-range": b"bytes */%d" % size})
+    return part

@@ -1,0 +1,196 @@
+"""One node's behaviour, without input or output. The daemon and the simulator both drive it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from random import Random
+from typing import Any
+
+import msgspec
+
+from . import codec
+from .catalog import Catalog
+from .chunks import first_run, mask_of, runs
+from .demand import Demand
+from .eviction import EVICTIONS
+from .placement import PolicyError, size_of, to_masks
+from .policies import PeriodicPolicy, Policy, Reply, Request
+from .policies.registry import PolicySpec
+from .store import Store
+
+MAX_FIELD_BYTES = 1024
+
+
+class NodeSpec(msgspec.Struct):
+    id: int
+    neighbours: dict[int, float]
+    origin_cost: float
+    capacity: int
+    seed: int
+    policy: PolicySpec
+    # Encoded, so that the policy gets the same types on both backends.
+    plan: bytes
+
+
+class Usage(msgspec.Struct, array_like=True):
+    """What a node stores now, and the overhead it caused since it was last asked, in bytes."""
+
+    stored: int = 0
+    control: int = 0
+    placement: int = 0
+
+
+class Node:
+    """A store and the policy that runs it. To the policy this is a `NodeView`."""
+
+    def __init__(self, spec: NodeSpec, catalog: Catalog) -> None:
+        self.id = spec.id
+        self.neighbours: Mapping[int, float] = spec.neighbours
+        self.origin_cost = spec.origin_cost
+        self.catalog = catalog
+        self.random = Random(f"{spec.seed}/policy/{spec.id}")
+        self.plan: Any = codec.decode(spec.plan)
+
+        self.policy = policy = spec.policy.create()
+        eviction_random = Random(f"{spec.seed}/eviction/{spec.id}")
+        self.store = Store(catalog, EVICTIONS[policy.eviction](spec.capacity, eviction_random))
+        if policy.routing == "nearest":
+            self.store.track_changes()
+        self.may_admit = type(policy).admit is not Policy.admit
+        self.sends_messages = (
+            isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send
+        )
+        self._demand = Demand(1, 1)
+        self._measures = False
+        if isinstance(policy, PeriodicPolicy):
+            self._demand = Demand(policy.tick, policy.window)
+            self._measures = policy.demand == "measured"
+        self._usage = Usage()
+        policy.node = self
+        policy.start()
+
+    @property
+    def capacity(self) -> int:
+        return self.store.capacity
+
+    def resize(self, capacity: int) -> None:
+        if capacity < 0:
+            raise PolicyError(f"it resized its cache to {capacity} bytes")
+        self.store.resize(int(capacity))
+
+    def held(self) -> Mapping[int, Sequence[range]]:
+        return {obj: list(runs(self.store.held[obj])) for obj in sorted(self.store.held)}
+
+    def demand(self) -> Mapping[int, float]:
+        return self._demand.rates
+
+    # Traffic
+
+    def count_user_request(self, obj: int) -> None:
+        if self._measures:
+            self._demand.current[obj] += 1
+
+    def next_request(self, obj: int, needed: int) -> Request:
+        """The next part of a user's request. Stored parts go first, before a fill evicts them."""
+        return Request(obj, first_run(needed & self.store.held.get(obj, 0) or needed), self.id)
+
+    def held_run(self, request: Request) -> range | None:
+        """The stored chunks at the start of the request."""
+        held = self.store.held.get(request.object, 0)
+        if not held >> request.chunks.start & 1:
+            return None
+        return first_run(held & mask_of(request.chunks))
+
+    def missing_run(self, request: Request) -> range:
+        """The chunks to ask for after a miss: up to the next one that is stored."""
+        held = self.store.held.get(request.object, 0) >> request.chunks.start + 1
+        if not held:
+            return request.chunks
+        return request.chunks[: (held & -held).bit_length()]
+
+    def look_up(self, request: Request) -> Reply | None:
+        self.policy.on_request(request)
+        chunks = self.held_run(request)
+        if chunks is None:
+            return None
+        self.store.touch(request.object, chunks)
+        reply = Reply(chunks, (self.id,))
+        self.policy.on_hit(request, reply)
+        return reply
+
+    def pass_on(self, request: Request, chunks: range) -> Request:
+        """The request as the next server will see it."""
+        fields = self._carry(request.fields) if request.fields else {}
+        return Request(request.object, chunks, request.client, request.hops + 1, fields)
+
+    def pass_back(self, request: Request, reply: Reply, data: bytes | None = None) -> None:
+        """Takes in a reply from above, and leaves it ready to go further down."""
+        reply.trail = (self.id, *reply.trail)
+        if reply.fields:
+            reply.fields = self._carry(reply.fields)
+        if self.policy.admit(request, reply):
+            self.store.put(request.object, reply.chunks, data)
+
+    def _carry(self, fields: dict[str, Any]) -> dict[str, Any]:
+        encoded = codec.encode(fields)
+        if len(encoded) > MAX_FIELD_BYTES:
+            raise PolicyError(f"its fields take {len(encoded)} bytes, over {MAX_FIELD_BYTES}")
+        self._usage.control += len(encoded)
+        carried: dict[str, Any] = codec.decode(encoded)
+        return carried
+
+    # Ticks
+
+    def begin_tick(self, number: int, true_rates: Mapping[int, float] | None) -> range:
+        """Updates demand and returns this tick's rounds. Tick 0 comes before any traffic."""
+        policy = self._periodic
+        self._demand.update(number, true_rates)
+        stop = policy.pre_rounds + number * policy.rounds
+        return range(stop - policy.rounds if number else 0, stop)
+
+    def send(self, round: int) -> dict[int, bytes]:
+        messages = {}
+        for neighbour, message in self._periodic.send(round).items():
+            if neighbour not in self.neighbours:
+                raise PolicyError(f"it sent to node {neighbour!r}, which is not a neighbour")
+            messages[neighbour] = encoded = codec.encode(message)
+            self._usage.control += len(encoded)
+        return messages
+
+    def receive(self, round: int, messages: Mapping[int, bytes]) -> None:
+        decoded = {sender: codec.decode(messages[sender]) for sender in sorted(messages)}
+        self._periodic.receive(round, decoded)
+
+    def end_tick(self) -> list[tuple[int, range]]:
+        """Adopts the policy's placement, and returns the chunks to fetch for it."""
+        placement = self._periodic.placement()
+        return [] if placement is None else self._adopt(to_masks(placement, self.catalog))
+
+    def obey(self, order: bytes) -> list[tuple[int, range]]:
+        """Adopts the controller's placement, and returns the chunks to fetch for it."""
+        self._usage.control += len(order)
+        return self._adopt(codec.unpack_masks(codec.decode(order)))
+
+    def place(self, obj: int, chunks: range, data: bytes | None = None) -> None:
+        """Stores chunks that were fetched for a placement."""
+        self._usage.placement += self.catalog.bytes_in(obj, chunks)
+        self.store.put(obj, chunks, data)
+
+    def take_usage(self) -> Usage:
+        usage, self._usage = self._usage, Usage()
+        usage.stored = self.store.used
+        return usage
+
+    def _adopt(self, wanted: dict[int, int]) -> list[tuple[int, range]]:
+        size = size_of(wanted, self.catalog)
+        if size > self.capacity:
+            raise PolicyError(f"it placed {size} bytes in a cache of {self.capacity}")
+        held = self.store.held
+        for obj in list(held):
+            self.store.drop(obj, ~wanted.get(obj, 0))
+        return [(obj, run) for obj in sorted(wanted) for run in runs(wanted[obj] & ~held.get(obj, 0))]
+
+    @property
+    def _periodic(self) -> PeriodicPolicy:
+        assert isinstance(self.policy, PeriodicPolicy)
+        return self.policy

@@ -1,0 +1,15 @@
+"""Caching policies. This module exports the interface; `registry` finds a policy by name."""
+
+from .base import CentralPolicy, NetworkView, NodeView, PeriodicPolicy, Placement, Policy
+from .traffic import Reply, Request
+
+__all__ = [
+    "CentralPolicy",
+    "NetworkView",
+    "NodeView",
+    "PeriodicPolicy",
+    "Placement",
+    "Policy",
+    "Reply",
+    "Request",
+]

@@ -1,0 +1,139 @@
+"""The policy interface. Policies decide; the backend does all input and output.
+
+A policy's parameters are its annotated class attributes that have a default.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Union
+
+from msgspec import Meta
+
+from cachelab.topos.paths import Paths
+
+from ..catalog import Catalog
+from .traffic import Reply, Request
+
+Routing = Literal["on-path", "nearest", "direct"]
+# Whole objects, or for each object the chunks wanted of it.
+Placement = Union[Mapping[int, Iterable[int]], Iterable[int]]
+
+
+class NodeView(Protocol):
+    """All that a distributed policy knows of the world."""
+
+    id: int
+    # Adjacent nodes, each with the cost of receiving a chunk from it.
+    neighbours: Mapping[int, float]
+    # The cost of receiving a chunk from the origin.
+    origin_cost: float
+    catalog: Catalog
+    random: Random
+    # This node's part of what `Policy.plan` returned.
+    plan: Any
+
+    @property
+    def capacity(self) -> int:
+        """The store's size in bytes."""
+
+    def resize(self, capacity: int) -> None:
+        """Sets the store's size in bytes, evicting what no longer fits."""
+
+    def held(self) -> Mapping[int, Sequence[range]]:
+        """The stored runs of chunks, by object."""
+
+    def demand(self) -> Mapping[int, float]:
+        """Requests per second from this node's users, by object. Periodic policies only."""
+
+
+@dataclass(frozen=True)
+class NetworkView:
+    """The whole network, for a policy's set-up step and for central policies."""
+
+    paths: Paths
+    catalog: Catalog
+    # Bytes, by node.
+    capacities: Sequence[int]
+    # What one chunk adds to NTC for each hop, and for each unit of link cost.
+    hop_energy: float
+    distance_energy: float
+    random: Random
+
+
+class Policy:
+    """Decides at one node, as traffic passes, what to keep. By itself it keeps nothing."""
+
+    # Where a miss goes: the next cache toward the origin, the cheapest holder, or the origin.
+    routing: ClassVar[Routing] = "on-path"
+
+    eviction: Annotated[str, Meta(description="which chunk leaves a full cache")] = "lru"
+
+    node: NodeView
+
+    def search_radius(self) -> int | None:
+        """Under `nearest` routing, the most hops to a holder; None for no limit."""
+        return None
+
+    def plan(self, network: NetworkView) -> Sequence[Any] | None:
+        """Runs once, outside the nodes, and may return a value for each of them."""
+        return None
+
+    def start(self) -> None:
+        """Runs at each node before any traffic, once `self.node` is set."""
+
+    def on_request(self, request: Request) -> None:
+        """A request arrived, and is about to be looked up."""
+
+    def on_hit(self, request: Request, reply: Reply) -> None:
+        """This node serves the request."""
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        """A reply passes on its way down. True stores its chunks."""
+        return False
+
+
+class ScheduledPolicy(Policy):
+    """What periodic and central policies share: they act on demand, once per tick."""
+
+    demand: Annotated[
+        Literal["measured", "oracle"],
+        Meta(description="count requests, or be told the workload's true rates"),
+    ] = "measured"
+    tick: Annotated[
+        float,
+        Meta(ge=0, description="seconds between decisions; 0: 1 s, or 1/1000 of a longer workload"),
+    ] = 0
+    window: Annotated[
+        float, Meta(ge=0, description="seconds over which demand is measured; 0: 20 ticks")
+    ] = 0
+
+
+class PeriodicPolicy(ScheduledPolicy):
+    """At each tick: rounds of messages with the neighbours, then a new placement."""
+
+    rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 1
+    pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 0
+
+    def send(self, round: int) -> Mapping[int, Any]:
+        """This round's message for each neighbour that gets one. Rounds count from 0."""
+        return {}
+
+    def receive(self, round: int, messages: Mapping[int, Any]) -> None:
+        """The neighbours' messages of this round. A silent neighbour has no entry."""
+
+    def placement(self) -> Placement | None:
+        """What to hold from now on; the backend fetches and drops. None changes nothing."""
+        return None
+
+
+class CentralPolicy(ScheduledPolicy):
+    """Runs in the controller, on demand read from its flow counters."""
+
+    def place(
+        self, network: NetworkView, demand: Sequence[Mapping[int, float]]
+    ) -> Mapping[int, Placement]:
+        """What each node is to hold. A node that is left out keeps what it has."""
+        raise NotImplementedError(f"{type(self).__name__} must define place()")

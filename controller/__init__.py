@@ -1,0 +1,1 @@
+"""The SDN controller: content routing, OpenFlow rules, counters and central placement."""

@@ -1,0 +1,39 @@
+"""Runs a central policy: request counts go in, an order for each changed node comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.demand import Demand
+from cachelab.cache_app.placement import PolicyError, to_masks
+from cachelab.cache_app.policies import CentralPolicy
+
+from .setting import Setting
+
+
+class CentralPlanner:
+    def __init__(self, policy: CentralPolicy, setting: Setting) -> None:
+        self._policy = policy
+        self._view = setting.view("central")
+        self._demand = [Demand(policy.tick, policy.window) for _ in setting.network.nodes]
+        self._ordered: dict[int, dict[int, int]] = {}
+
+    def count(self, node: int, obj: int, requests: int = 1) -> None:
+        self._demand[node].current[obj] += requests
+
+    def tick(
+        self, number: int, true_rates: Sequence[Mapping[int, float]] | None
+    ) -> dict[int, bytes]:
+        for node, demand in enumerate(self._demand):
+            demand.update(number, None if true_rates is None else true_rates[node])
+        rates = [demand.rates for demand in self._demand]
+        orders = {}
+        for key, placement in self._policy.place(self._view, rates).items():
+            if key not in range(len(rates)):
+                raise PolicyError(f"it placed content at node {key!r}, which does not exist")
+            node, masks = int(key), to_masks(placement, self._view.catalog)
+            if masks != self._ordered.get(node):
+                self._ordered[node] = masks
+                orders[node] = codec.encode(codec.pack_masks(masks))
+        return orders

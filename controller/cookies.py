@@ -1,0 +1,52 @@
+"""Marks a rule's counter with what it counts, and with the poll that reads it."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Poll(IntEnum):
+    TOTALS = 1
+    PER_CLIENT = 2
+    DEMAND = 3
+
+
+class Counts(IntEnum):
+    # On a link; the index is the sending switch.
+    USER = 1
+    PLACEMENT = 2
+    CONTROL = 3
+    # From a daemon to its users.
+    DELIVERED = 4
+    # To a daemon, for its own users.
+    UNCACHED = 5
+    # Across one link, for the users of the node in the index.
+    CARRIED = 6
+    # Users' requests for the object in the index.
+    REQUESTS = 7
+
+
+_POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
+_POLL_SHIFT, _COUNTS_SHIFT, _ENDS_SHIFT = 56, 48, 40
+POLL_MASK = 0xFF << _POLL_SHIFT
+
+
+class Cookie(NamedTuple):
+    counts: Counts
+    index: int = 0
+    # True for the rule that takes the last packet of each HTTP message.
+    ends: bool = False
+
+    def pack(self) -> int:
+        poll = poll_cookie(_POLL_OF.get(self.counts, Poll.TOTALS))
+        return poll | self.counts << _COUNTS_SHIFT | self.ends << _ENDS_SHIFT | self.index
+
+    @classmethod
+    def unpack(cls, value: int) -> Cookie:
+        counts = Counts(value >> _COUNTS_SHIFT & 0xFF)
+        return cls(counts, value & (1 << _ENDS_SHIFT) - 1, bool(value >> _ENDS_SHIFT & 1))
+
+
+def poll_cookie(poll: Poll) -> int:
+    return poll << _POLL_SHIFT

@@ -1,0 +1,20 @@
+"""Runs apps on os-ken, which has no manager command. Takes `ryu-manager`'s arguments."""
+
+import importlib
+import logging
+import sys
+
+from .framework import app_manager
+
+
+def main() -> None:
+    *options, app = sys.argv[1:]
+    logging.basicConfig(level=logging.WARNING)
+    # Importing the OpenFlow server registers its options.
+    importlib.import_module("os_ken.controller.controller")
+    importlib.import_module("os_ken.cfg").CONF(args=options, default_config_files=[])
+    app_manager.AppManager.run_apps([app])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""The rules that a switch holds whatever the caches contain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cachelab.cache_app.catalog import Catalog, ContentAddresses
+from cachelab.cache_app.policies.base import Routing
+from cachelab.topos import addresses
+from cachelab.topos.addresses import HOST_PORT, HTTP_PORT, USERS_PORT, Role
+from cachelab.topos.paths import Paths
+
+from .cookies import Cookie, Counts
+from .rules import Action, Consult, Learn, Match, Output, Rule, SetMac, Table, match
+
+IPV4 = match(eth_type=0x0800)
+_TCP = IPV4 + match(ip_proto=6)
+_REPLY = _TCP + match(tcp_src=HTTP_PORT)
+_SYN, _PSH = 0x02, 0x08
+
+_CONTENT = match(ipv4_dst=(addresses.dotted(addresses.CONTENT_BASE), "255.128.0.0"))
+# Each role and its FROM_ORIGIN twin differ in the lowest bit alone.
+_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", "255.254.0.0"))
+_FOR_PLACEMENT = match(ipv4_dst=(f"10.{Role.PLACEMENT:d}.0.0", "255.254.0.0"))
+_HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", "255.255.0.0")
+
+_FALLBACK, _PLAIN, _COUNTED = 0, 10, 20
+# A holder's rule adds its prefix length, so that the longest prefix wins.
+HOLDER_PRIORITY = 100
+_BYPASS = 200
+_PIN_IDLE_SECONDS = 10
+
+
+def fixed_rules(paths: Paths, switch: int, routing: Routing) -> list[Rule]:
+    rules = [
+        *_link_counters(paths, switch),
+        *_client_counters(paths, switch),
+        *_steering(paths, switch, routing),
+        *_pinning(routing),
+        *_forwarding(paths, switch),
+    ]
+    if switch != paths.network.origin:
+        rules += _users(switch)
+    return rules
+
+
+def demand_rules(catalog: Catalog, content: ContentAddresses, switch: int) -> Iterator[Rule]:
+    """Counts the users' requests for each object, which they send to its content address."""
+    for obj in range(len(catalog)):
+        fields = _TCP + match(
+            in_port=USERS_PORT, ipv4_dst=content.ip(obj, 0), tcp_flags=(_PSH, _PSH)
+        )
+        cookie = Cookie(Counts.REQUESTS, obj).pack()
+        yield Rule(Table.INGRESS, _COUNTED, fields, _to_daemon(switch), cookie=cookie)
+
+
+def _counted(rule: Rule, counts: Counts, index: int = 0) -> Iterator[Rule]:
+    """Two copies of a rule for replies: one takes each message's last packet, one the others."""
+    for ends, flags in ((True, _PSH), (False, 0)):
+        yield rule._replace(
+            match=rule.match + match(tcp_flags=(flags, _PSH | _SYN)),
+            cookie=Cookie(counts, index, ends).pack(),
+        )
+
+
+def _link_counters(paths: Paths, switch: int) -> Iterator[Rule]:
+    origin = paths.network.origin
+    for sender, port in addresses.link_ports(paths.network, switch).items():
+        arrival = match(in_port=port)
+        # The origin's switch has counted its clients already.
+        after = Table.FORWARD if sender == origin else Table.CLIENTS
+        for counts, receivers, goto in (
+            (Counts.USER, _FOR_USERS, after),
+            (Counts.PLACEMENT, _FOR_PLACEMENT, Table.FORWARD),
+        ):
+            rule = Rule(Table.INGRESS, _COUNTED, arrival + _REPLY + receivers, goto=goto)
+            yield from _counted(rule, counts, sender)
+        peers = arrival + _TCP + match(ipv4_src=_HOST_ADDRESSES, ipv4_dst=_HOST_ADDRESSES)
+        cookie = Cookie(Counts.CONTROL, sender).pack()
+        yield Rule(Table.INGRESS, _COUNTED, peers, goto=Table.FORWARD, cookie=cookie)
+    from_host = match(in_port=HOST_PORT)
+    if switch == origin:
+        replies = from_host + _REPLY + _FOR_USERS + match(tcp_flags=(0, _SYN))
+        yield Rule(Table.INGRESS, _COUNTED, replies, goto=Table.CLIENTS)
+    yield Rule(Table.INGRESS, _PLAIN, from_host + IPV4, goto=Table.STEER)
+    yield Rule(Table.INGRESS, _FALLBACK, (), goto=Table.FORWARD)
+
+
+def _client_counters(paths: Paths, switch: int) -> Iterator[Rule]:
+    after = Table.STEER if switch == paths.network.origin else Table.FORWARD
+    for client in paths.network.nodes:
+        fields = IPV4 + match(ipv4_dst=(f"0.0.0.{client + 1}", "0.0.0.255"))
+        cookie = Cookie(Counts.CARRIED, client).pack()
+        yield Rule(Table.CLIENTS, _PLAIN, fields, goto=after, cookie=cookie)
+
+
+def _to_daemon(switch: int) -> tuple[Action, ...]:
+    return SetMac(addresses.host_mac(switch)), Output(HOST_PORT)
+
+
+def _users(switch: int) -> Iterator[Rule]:
+    yield Rule(Table.INGRESS, _PLAIN, match(in_port=USERS_PORT) + IPV4, _to_daemon(switch))
+    to_users = match(in_port=HOST_PORT, ipv4_dst=addresses.ip(Role.USERS, switch))
+    deliver = SetMac(addresses.users_mac(switch)), Output(USERS_PORT)
+    yield Rule(Table.INGRESS, _PLAIN + 1, to_users + IPV4, deliver)
+    yield from _counted(Rule(Table.INGRESS, _COUNTED, to_users + _REPLY, deliver), Counts.DELIVERED)
+
+    for_own_users = match(
+        eth_dst=addresses.host_mac(switch),
+        ipv4_dst=(addresses.ip(Role.FETCH, switch, switch), "255.254.255.255"),
+    )
+    rule = Rule(Table.FORWARD, _COUNTED, for_own_users + _REPLY, (Output(HOST_PORT),))
+    yield from _counted(rule, Counts.UNCACHED)
+
+
+def steer(priority: int, fields: Match, host: int, goto: Table = Table.PIN) -> Rule:
+    return Rule(Table.STEER, priority, IPV4 + fields, (SetMac(addresses.host_mac(host)),), goto)
+
+
+def _steering(paths: Paths, switch: int, routing: Routing) -> Iterator[Rule]:
+    origin = paths.network.origin
+    for host in range(origin + 1):
+        any_role = match(ipv4_dst=(f"10.0.{host + 1}.0", "255.128.255.0"))
+        yield steer(_PLAIN, any_role, host, Table.FORWARD)
+    if switch != origin:
+        yield steer(_PLAIN, _CONTENT, paths.upstream(switch) if routing == "on-path" else origin)
+        for role in (Role.FETCH_FROM_ORIGIN, Role.PLACEMENT_FROM_ORIGIN):
+            bypassing = match(ipv4_src=(f"10.{role:d}.0.0", "255.255.0.0"))
+            yield steer(_BYPASS, _CONTENT + bypassing, origin, Table.FORWARD)
+
+
+def _pinning(routing: Routing) -> Iterator[Rule]:
+    actions: tuple[Action, ...] = ()
+    if routing == "nearest":
+        actions = (Consult(Table.PINNED),)
+        learn = Learn(Table.PINNED, _PIN_IDLE_SECONDS)
+        yield Rule(Table.PIN, _PLAIN, _TCP + match(tcp_flags=(_SYN, _SYN)), (learn,), Table.FORWARD)
+    yield Rule(Table.PIN, _FALLBACK, (), actions, Table.FORWARD)
+
+
+def _forwarding(paths: Paths, switch: int) -> Iterator[Rule]:
+    origin = paths.network.origin
+    ports = addresses.link_ports(paths.network, switch)
+    for host in range(origin + 1):
+        if host == switch:
+            port = HOST_PORT
+        elif host == origin:
+            # Requests climb the path that the origin's replies come down.
+            port = ports[paths.upstream(switch)]
+        else:
+            port = ports[paths.toward(host)[switch].next_node]
+        yield Rule(Table.FORWARD, _PLAIN, match(eth_dst=addresses.host_mac(host)), (Output(port),))

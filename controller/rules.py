@@ -1,0 +1,60 @@
+"""The vocabulary of flow rules, free of any OpenFlow library."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple, Union
+
+Match = tuple[tuple[str, object], ...]
+
+
+class Table(IntEnum):
+    # Counts what arrives on each link, and joins users to their daemon.
+    INGRESS = 0
+    # Counts replies by the node whose user asked.
+    CLIENTS = 1
+    # Gives a host's packet the MAC address of its receiver: for content, the chosen holder.
+    STEER = 2
+    # Keeps an open connection with the holder that its first packet was given.
+    PIN = 3
+    # The switch itself fills this, with one rule for each such connection.
+    PINNED = 4
+    # Sends by MAC address along least-cost paths.
+    FORWARD = 5
+
+
+class SetMac(NamedTuple):
+    mac: str
+
+
+class Output(NamedTuple):
+    port: int
+
+
+class Learn(NamedTuple):
+    """Adds a rule to `table` that gives this packet's MAC address to the rest of its connection."""
+
+    table: Table
+    idle_seconds: int
+
+
+class Consult(NamedTuple):
+    """Applies the matching rule of `table`, if there is one."""
+
+    table: Table
+
+
+Action = Union[SetMac, Output, Learn, Consult]
+
+
+class Rule(NamedTuple):
+    table: Table
+    priority: int
+    match: Match
+    actions: tuple[Action, ...] = ()
+    goto: Table | None = None
+    cookie: int = 0
+
+
+def match(**fields: object) -> Match:
+    return tuple(fields.items())

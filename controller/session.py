@@ -1,0 +1,140 @@
+"""The controller's work during one policy's run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import msgspec
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.calls import Calls, Respond
+from cachelab.cache_app.catalog import ContentAddresses
+from cachelab.cache_app.policies import CentralPolicy
+from cachelab.cache_app.policies.registry import PolicySpec
+
+from . import counters, pipeline
+from .central import CentralPlanner
+from .cookies import Cookie, Poll
+from .counters import Reading
+from .directory import Directory
+from .setting import Setting
+from .steering import Steering
+from .switches import Switches, countdown
+
+
+class SessionSpec(msgspec.Struct):
+    setting: Setting
+    policy: PolicySpec
+
+
+class Session:
+    def __init__(self, spec: SessionSpec, switches: Switches) -> None:
+        self.daemons: dict[int, Calls] = {}
+        self._setting = setting = spec.setting
+        self._switches = switches
+        self._policy = policy = spec.policy.create()
+        self._content = ContentAddresses(setting.catalog)
+        self._directory = Directory(setting.paths, policy.search_radius())
+        self._steering = Steering(self._directory, setting.catalog, self._content)
+        self._planner = CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+
+        self._changed_objects: set[int] = set()
+        self._announcers: list[Respond] = []
+        self._is_updating = False
+        self._rule_changes = 0
+        self._baseline = self._last_sample = self._last_demand = Reading()
+
+    def install(self, then: Callable[[], None]) -> None:
+        setting, policy = self._setting, self._policy
+        all_switches = range(setting.network.origin + 1)
+        counts_demand = isinstance(policy, CentralPolicy) and policy.demand == "measured"
+        for switch in all_switches:
+            rules = pipeline.fixed_rules(setting.paths, switch, policy.routing)
+            if counts_demand and switch != setting.network.origin:
+                rules += pipeline.demand_rules(setting.catalog, self._content, switch)
+            self._switches.replace_rules(switch, rules)
+
+        def note_start(reading: Reading) -> None:
+            # Port counters run on from the policy before.
+            self._baseline = self._last_sample = reading
+            then()
+
+        self._switches.barrier(all_switches, lambda: self._switches.poll([Poll.TOTALS], note_start))
+
+    def announce(self, argument: tuple[int, dict[int, bytes]], respond: Respond) -> None:
+        """Takes a daemon's gains and losses. Answers once the switches steer by them."""
+        node, packed = argument
+        self._directory.update(node, codec.unpack_masks(packed))
+        self._changed_objects.update(packed)
+        self._announcers.append(respond)
+        self._update_rules()
+
+    def tick(self, argument: tuple[int, list[dict[int, float]] | None], respond: Respond) -> None:
+        """Runs the central policy. Answers once the daemons hold what it ordered."""
+        planner = self._planner
+        assert planner is not None
+        number, true_rates = argument
+
+        def place(reading: Reading) -> None:
+            for (node, cookie), (requests, _) in reading.since(self._last_demand).flows.items():
+                if requests:
+                    planner.count(node, Cookie.unpack(cookie).index, requests)
+            self._last_demand = reading
+            orders = planner.tick(number, true_rates)
+            obeyed = countdown(len(orders), lambda: respond(None))
+            for node, order in orders.items():
+                self.daemons[node].call("place", order, obeyed)
+
+        self._switches.poll([Poll.DEMAND] if true_rates is None else [], place)
+
+    def sample(self, seconds: float, respond: Respond) -> None:
+        """Answers with the wire account since the last sample."""
+
+        def answer(reading: Reading) -> None:
+            moved, self._last_sample = reading.since(self._last_sample), reading
+            respond(codec.encode(counters.derive(moved, self._setting, seconds)))
+
+        self._switches.poll([Poll.TOTALS], answer)
+
+    def end_warmup(self, _: None, respond: Respond) -> None:
+        def restart(reading: Reading) -> None:
+            self._baseline, self._rule_changes = reading, 0
+            respond(None)
+
+        self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], restart)
+
+    def total(self, seconds: float, respond: Respond) -> None:
+        """Answers with the wire account since the warm-up."""
+
+        def answer(reading: Reading) -> None:
+            moved = reading.since(self._baseline)
+            wire = counters.derive(moved, self._setting, seconds)
+            wire.rule_changes = self._rule_changes
+            respond(codec.encode(counters.with_hops(wire, moved, self._setting)))
+
+        self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)
+
+    def _update_rules(self) -> None:
+        # Announcements that come during an update share the next one.
+        if self._is_updating or not self._announcers:
+            return
+        self._is_updating = True
+        objects, self._changed_objects = self._changed_objects, set()
+        announcers, self._announcers = self._announcers, []
+        changed_switches = []
+        for node in self._setting.network.nodes:
+            add, remove, cuts = self._steering.changes(node, objects)
+            if cuts:
+                self.daemons[node].call("cuts", cuts)
+            if add or remove:
+                self._switches.change_rules(node, add, remove)
+                self._rule_changes += len(add) + len(remove)
+                changed_switches.append(node)
+
+        def finish() -> None:
+            for respond in announcers:
+                respond(None)
+            self._is_updating = False
+            self._update_rules()
+
+        self._switches.barrier(changed_switches, finish)

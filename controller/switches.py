@@ -1,0 +1,114 @@
+"""The connected switches: rule changes go out, and answers are gathered as they come back."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from cachelab.topos import addresses
+from cachelab.topos.errors import RunError
+
+from . import openflow
+from .cookies import Poll
+from .counters import Reading
+from .framework import ofp, parser
+from .rules import Rule
+
+PATIENCE_SECONDS = 60
+
+
+def countdown(count: int, then: Callable[[], None]) -> Callable[..., None]:
+    """A function whose `count`-th call calls `then`; at once if `count` is 0."""
+
+    def step(*_: object) -> None:
+        nonlocal count
+        count -= 1
+        if count == 0:
+            then()
+
+    if count == 0:
+        then()
+    return step
+
+
+class _Question(NamedTuple):
+    asked_at: float
+    reading: Reading
+    answered: Callable[[], None]
+
+
+class Switches:
+    """Switches go by their node's number."""
+
+    def __init__(self) -> None:
+        self._datapaths: dict[int, Any] = {}
+        self._questions: dict[tuple[int, int], _Question] = {}
+        self._expected: tuple[int, Callable[[], None]] | None = None
+
+    def connect(self, datapath: Any) -> None:
+        self._datapaths[_node_of(datapath)] = datapath
+        if self._expected:
+            self.when_connected(*self._expected)
+
+    def when_connected(self, count: int, then: Callable[[], None]) -> None:
+        self._expected = count, then
+        if len(self._datapaths) >= count:
+            self._expected = None
+            then()
+
+    def replace_rules(self, switch: int, rules: Iterable[Rule]) -> None:
+        self._datapaths[switch].send(openflow.remove_all() + b"".join(map(openflow.add, rules)))
+
+    def change_rules(self, switch: int, add: Iterable[Rule], remove: Iterable[Rule]) -> None:
+        # Additions first, so that no packet falls between two rules.
+        messages = [*map(openflow.add, add), *map(openflow.remove, remove)]
+        self._datapaths[switch].send(b"".join(messages))
+
+    def barrier(self, switches: Iterable[int], then: Callable[[], None]) -> None:
+        """Calls `then` once these switches have applied all that they were sent."""
+        self._ask([openflow.barrier(self._datapaths[s]) for s in switches], lambda _: then())
+
+    def poll(self, polls: Iterable[Poll], then: Callable[[Reading], None]) -> None:
+        requests = []
+        for poll in polls:
+            for datapath in self._datapaths.values():
+                requests.append(openflow.flow_stats(datapath, poll))
+                if poll == Poll.TOTALS:
+                    requests.append(openflow.port_stats(datapath))
+        self._ask(requests, then)
+
+    def take_answer(self, message: Any) -> None:
+        switch = _node_of(message.datapath)
+        question = self._questions.get((switch, message.xid))
+        if question is None:
+            return
+        if isinstance(message, parser.OFPFlowStatsReply):
+            for flow in message.body:
+                question.reading.flows[switch, flow.cookie] = flow.packet_count, flow.byte_count
+        elif isinstance(message, parser.OFPPortStatsReply):
+            for port in message.body:
+                question.reading.ports[switch, port.port_no] = port.rx_bytes
+        if not getattr(message, "flags", 0) & ofp.OFPMPF_REPLY_MORE:
+            del self._questions[switch, message.xid]
+            question.answered()
+
+    def check_answers(self, now: float) -> None:
+        for (switch, _), question in self._questions.items():
+            if now - question.asked_at > PATIENCE_SECONDS:
+                raise RunError(
+                    f"switch s{addresses.datapath_id(switch)} has not answered "
+                    f"for {PATIENCE_SECONDS} s"
+                )
+
+    def _ask(self, requests: list[Any], then: Callable[[Reading], None]) -> None:
+        reading = Reading()
+        question = _Question(time.monotonic(), reading, countdown(len(requests), lambda: then(reading)))
+        for request in requests:
+            xid = request.datapath.set_xid(request)
+            self._questions[_node_of(request.datapath), xid] = question
+            request.datapath.send_msg(request)
+
+
+def _node_of(datapath: Any) -> int:
+    return int(datapath.id) - addresses.datapath_id(0)

@@ -1,0 +1,117 @@
+"""Runs a scenario from Python. `cachelab run` does the same."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cachelab.topos.errors import InputError, RunError, suggest
+
+from .emulate.launcher import emulate
+from .emulate.requirements import require
+from .experiment import Experiment
+from .monitor import Monitor
+from .output.files import scenario_text, write_results
+from .output.folder import OutputFolder
+from .output.outcome import Outcome
+from .scenario.resolve import load_experiment
+from .simulate import simulate
+
+log = logging.getLogger(__name__)
+
+BACKENDS = ("emulate", "simulate")
+_TOLERATED_LAG_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+    # What summary.json holds.
+    summary: dict[str, Any]
+
+    @property
+    def runs(self) -> list[dict[str, Any]]:
+        return list(self.summary["runs"])
+
+
+def run(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    backend: str = "emulate",
+    policies: Sequence[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Results:
+    """Runs a scenario, given as a file or as its keys, and writes the output folder.
+
+    Raises InputError before anything starts. RunError and KeyboardInterrupt come after the
+    partial results are written.
+    """
+    experiment = load_experiment(
+        scenario, [policies] if isinstance(policies, str) else policies, overrides
+    )
+    monitor = Monitor()
+    results = execute(experiment, backend, prepare(experiment, backend, out), monitor)
+    if results.summary["error"]:
+        raise RunError(results.summary["error"])
+    if monitor.stop_requested:
+        raise KeyboardInterrupt
+    return results
+
+
+def prepare(experiment: Experiment, backend: str, out: str | os.PathLike[str] | None) -> OutputFolder:
+    """Checks that the backend can run the experiment, then claims the output folder."""
+    if backend not in BACKENDS:
+        raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
+    if backend == "emulate":
+        require(experiment)
+    return OutputFolder(out, experiment.name)
+
+
+def execute(experiment: Experiment, backend: str, folder: OutputFolder, monitor: Monitor) -> Results:
+    """Runs the experiment and writes what came of it, also after an error or an interrupt."""
+    scenario = scenario_text(experiment, folder.path)
+    folder.write("scenario.toml", scenario)
+    error = None
+    with monitor.stopping_on_signals():
+        try:
+            if backend == "emulate":
+                emulate(experiment, monitor, folder)
+            else:
+                simulate(experiment, monitor)
+        except RunError as failure:
+            error = str(failure)
+        except KeyboardInterrupt:
+            monitor.stop_requested = True
+        outcomes = [
+            Outcome(experiment, policy, backend, recording)
+            for policy, recording in zip(experiment.policies, monitor.recordings, strict=False)
+        ]
+        error = error or _failed_requests(outcomes)
+        summary = write_results(folder, experiment, outcomes, error)
+    _warn_of_doubts(outcomes)
+    # Matplotlib takes long to load, so it waits until the numbers are safe.
+    from .output.report import report_text
+
+    folder.write("report.html", report_text(experiment, outcomes, summary, scenario))
+    return Results(folder.path, summary)
+
+
+def _failed_requests(outcomes: list[Outcome]) -> str | None:
+    failed = sum(sum(i.failed) for outcome in outcomes for i in outcome.recording.intervals)
+    return f"{failed:,} request(s) failed. logs/worker.log says why." if failed else None
+
+
+def _warn_of_doubts(outcomes: list[Outcome]) -> None:
+    for outcome in outcomes:
+        label, recording = outcome.policy.label, outcome.recording
+        if recording.worst_lag > _TOLERATED_LAG_SECONDS:
+            log.warning(
+                "%s: this machine fell %.1f s behind the real pace. Lower workload.rate.",
+                label,
+                recording.worst_lag,
+            )
+        if recording.complete and not outcome.summary["metrics"]["requests"]:
+            log.warning("%s: no request came after the warm-up, so every metric is 0.", label)

@@ -1,0 +1,137 @@
+"""The command line. The commands' code loads only once one is chosen, so --help is quick."""
+
+import os
+import sys
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cachelab.topos.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Compare caching policies on an emulated network, over real TCP.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Backend(str, Enum):
+    emulate = "emulate"
+    simulate = "simulate"
+
+
+BackendOption = Annotated[Backend, typer.Option(help="Real TCP in Mininet, or the simulator.")]
+PolicyOption = Annotated[
+    list[str] | None,
+    typer.Option("--policy", metavar="NAME", help="Run this policy only. May be repeated."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new or empty folder. Default: a new one under results/."),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cachelab {version('cachelab')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    from .terminal import show_warnings
+
+    show_warnings()
+
+
+@app.command()
+def run(
+    scenario: Annotated[Path, typer.Argument(help="A TOML file; `cachelab init` writes one.")],
+    backend: BackendOption = Backend.emulate,
+    policy: PolicyOption = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Run a scenario and compare its policies."""
+    from . import commands
+
+    raise typer.Exit(commands.run(scenario, backend.value, policy or [], settings or [], out))
+
+
+@app.command()
+def demo(
+    backend: BackendOption = Backend.emulate,
+    policy: PolicyOption = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Compare four policies on the COST239 network."""
+    from . import commands
+
+    run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out)
+
+
+@app.command()
+def init(
+    path: Annotated[Path, typer.Argument(help="The new file, or a folder.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    from . import commands
+
+    raise typer.Exit(commands.init(path))
+
+
+@app.command("list")
+def list_choices() -> None:
+    """List the policies, their parameters, the evictions and the networks."""
+    from . import commands
+
+    raise typer.Exit(commands.list_choices())
+
+
+@app.command()
+def topo(
+    source: Annotated[str, typer.Argument(help="A built-in network, a generator or a file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Describe a network."""
+    from . import commands
+
+    raise typer.Exit(commands.describe_topology(source, as_json))
+
+
+@app.command()
+def doctor() -> None:
+    """Check that this machine can emulate."""
+    from . import commands
+
+    raise typer.Exit(commands.doctor())
+
+
+def main() -> None:
+    if "SUDO_UID" in os.environ:
+        # Root must leave no compiled files among the user's own.
+        sys.dont_write_bytecode = True
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+    try:
+        app(prog_name="cachelab")
+    except (InputError, RunError) as error:
+        from .terminal import err, printable
+
+        err.print(f"Error: {printable(str(error))}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)

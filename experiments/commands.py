@@ -1,0 +1,129 @@
+"""What each command does. Each returns its exit status."""
+
+import inspect
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from cachelab.cache_app.eviction import EVICTIONS
+from cachelab.cache_app.policies.parameters import parameters_of
+from cachelab.cache_app.policies.registry import POLICIES, policy_class
+from cachelab.topos.builtin import BUILT_IN
+from cachelab.topos.errors import InputError
+from cachelab.topos.sources import default_options, load_network
+
+from . import api
+from .emulate.requirements import machine_checks, ryu_manager
+from .monitor import Monitor
+from .output import comparison
+from .output.folder import Folder, sudo_user
+from .scenario.document import parse_assignment
+from .scenario.resolve import load_experiment
+from .terminal import err, out, printable, progress_bars, show_table
+
+TEMPLATES = Path(__file__).parent / "templates"
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def run(
+    scenario: Path, backend: str, policies: Sequence[str], settings: Sequence[str], out_dir: Path | None
+) -> int:
+    experiment = load_experiment(scenario, policies, dict(map(parse_assignment, settings)))
+    folder = api.prepare(experiment, backend, out_dir)
+    verb = "Emulating" if backend == "emulate" else "Simulating"
+    err.print(f"{verb} {len(experiment.setting.network.nodes)} nodes.")
+    with progress_bars([policy.label for policy in experiment.policies]) as progress:
+        monitor = Monitor(progress)
+        results = api.execute(experiment, backend, folder, monitor)
+
+    if results.runs:
+        show_table("Delivered to users", comparison.payload_rows(results.runs))
+        if wire := comparison.wire_rows(results.runs):
+            show_table("On the wire, from the switches' counters (difference)", wire)
+        out.print(f"\n{comparison.LEGEND}")
+    out.print(f"Report: {printable(str(results.folder / 'report.html'))}")
+    if results.summary["error"]:
+        err.print(f"Error: {printable(results.summary['error'])}", style="red")
+        return FAILED
+    if not results.summary["complete"]:
+        err.print("Interrupted. The results so far are kept, and marked incomplete.")
+        return INTERRUPTED
+    return DONE
+
+
+def init(path: Path) -> int:
+    if path.is_dir() or not path.suffix:
+        path = path / "scenario.toml"
+    folder = Folder(path.parent, sudo_user())
+    try:
+        if not folder.path.exists():
+            folder.make()
+        with folder.create(path.name) as file:
+            file.write((TEMPLATES / "starter.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name another file.") from None
+    out.print(f"Wrote {printable(str(path))}. Edit it, then give it to `cachelab run`.")
+    return DONE
+
+
+def list_choices() -> int:
+    policies = [["Name", "Routing", "What it does", "Parameters"]]
+    meanings: dict[tuple[str, str], list[str]] = {}
+    for name in POLICIES:
+        policy = policy_class(name)
+        parameters = parameters_of(policy)
+        defaults = {key: parameter.default for key, parameter in parameters.items()}
+        policies.append([name, policy.routing, _first_line(policy), _assignments(defaults)])
+        for key, parameter in parameters.items():
+            if parameter.description:
+                meanings.setdefault((key, parameter.description), []).append(name)
+    show_table("Policies", policies, numeric=False)
+    rows = [
+        [key, "all" if len(users) == len(POLICIES) else ", ".join(users), meaning]
+        for (key, meaning), users in meanings.items()
+    ]
+    show_table("Parameters", [["Name", "Of", "Meaning"], *rows], numeric=False)
+    rows = [[name, _first_line(eviction)] for name, eviction in EVICTIONS.items()]
+    show_table("Eviction", [["Name", "What it does"], *rows], numeric=False)
+    rows = [
+        [name, _first_line(make), _assignments(default_options(name))]
+        for name, make in BUILT_IN.items()
+    ]
+    show_table("Networks", [["Name", "What it is", "Options"], *rows], numeric=False)
+    return DONE
+
+
+def describe_topology(source: str, as_json: bool) -> int:
+    network = load_network(source, Path())
+    if as_json:
+        facts = {"nodes": len(network.names), "links": len(network.links), "names": network.names}
+        print(json.dumps(facts))
+        return DONE
+    rows = [["From", "To", "Cost", "Cost back", "Delay (ms)", "Mbit/s"]]
+    for link in network.links:
+        numbers = link.cost, link.reverse_cost, link.delay_ms, link.bandwidth_mbps
+        ends = network.names[link.source], network.names[link.target]
+        rows.append([*ends, *("" if number is None else f"{number:g}" for number in numbers)])
+    show_table(f"{len(network.names)} nodes, {len(network.links)} links", rows)
+    return DONE
+
+
+def doctor() -> int:
+    checks = list(machine_checks())
+    for subject, problem in checks:
+        out.print(f"FAIL  {subject}: {problem}" if problem else f"ok    {subject}")
+    found = ryu_manager()
+    out.print(f"ok    Ryu: {found}" if found else "-     Ryu: not found; it is optional")
+    if any(check.problem for check in checks):
+        out.print("Only --backend simulate works here.")
+        return BAD_INPUT
+    out.print("This machine can emulate and simulate.")
+    return DONE
+
+
+def _first_line(documented: object) -> str:
+    return (inspect.getdoc(documented) or "").partition("\n")[0]
+
+
+def _assignments(values: dict[str, object] | dict[str, float]) -> str:
+    return " ".join(f"{key}={json.dumps(value)}" for key, value in values.items())

@@ -1,0 +1,1 @@
+"""The emulation backend: Mininet, Open vSwitch, the controller and the daemons."""

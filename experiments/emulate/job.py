@@ -1,0 +1,14 @@
+"""What the launcher hands to the worker."""
+
+import msgspec
+
+from ..experiment import Experiment
+
+
+class Job(msgspec.Struct):
+    experiment: Experiment
+    # The folder for logs: an inherited descriptor, and the path to show in messages.
+    logs_descriptor: int
+    logs_path: str
+    owner: tuple[int, int] | None
+    ryu_manager: str | None

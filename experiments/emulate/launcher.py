@@ -1,0 +1,100 @@
+"""Starts the worker in namespaces of its own, and follows it from outside."""
+
+import contextlib
+import os
+import select
+import socket
+import subprocess
+import sys
+from typing import Any
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.calls import Calls, Respond
+from cachelab.topos.errors import RunError
+
+from ..experiment import Experiment
+from ..monitor import Monitor
+from ..output.folder import OutputFolder
+from ..recording import Recording
+from .job import Job
+from .processes import last_lines
+from .requirements import ryu_manager, tool_path, unshare_command
+
+_STOP_CHECK_SECONDS = 0.1
+_READ_BYTES = 1 << 20
+
+
+def emulate(experiment: Experiment, monitor: Monitor, folder: OutputFolder) -> None:
+    """The worker ends when this process does, however it ends: its socket then closes."""
+    ours, theirs = socket.socketpair()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(ours)
+        log = stack.enter_context(folder.logs.create("worker.log"))
+        # By descriptor, because the worker's private mounts could cover the folder's path.
+        logs = os.open(folder.logs.path, os.O_RDONLY | os.O_DIRECTORY)
+        stack.callback(os.close, logs)
+        with theirs:
+            worker = subprocess.Popen(
+                [*unshare_command(), sys.executable, "-m", f"{__package__}.worker"],
+                stdin=theirs,
+                stdout=log,
+                stderr=log,
+                pass_fds=[logs],
+                env=_environment(),
+                # So that no file of the user's stands in for a module.
+                cwd="/",
+                # So that Ctrl-C reaches this process alone, which then stops the run in order.
+                start_new_session=True,
+            )
+        stack.callback(worker.wait)
+        stack.callback(ours.close)
+        job = Job(experiment, logs, str(folder.logs.path), folder.logs.owner, ryu_manager())
+        follower = _Follower(ours, monitor)
+        follower.follow(codec.encode(job))
+    if follower.error:
+        raise RunError(follower.error)
+    if not follower.is_done:
+        path = folder.logs.path / "worker.log"
+        raise RunError(f"The emulation's worker died. {last_lines(path, str(path))}")
+
+
+def _environment() -> dict[str, str]:
+    # A hundred daemons with a thread pool each would only get in each other's way.
+    environment = {**os.environ, "PATH": tool_path(), "OPENBLAS_NUM_THREADS": "1"}
+    if search_path := environment.get("PYTHONPATH"):
+        folders = map(os.path.abspath, search_path.split(os.pathsep))
+        environment["PYTHONPATH"] = os.pathsep.join(folders)
+    return environment
+
+
+class _Follower:
+    def __init__(self, connection: socket.socket, monitor: Monitor) -> None:
+        self.is_done = False
+        self.error: str | None = None
+        self._connection = connection
+        self._monitor = monitor
+        self._calls = Calls(connection.sendall, self._dispatch)
+
+    def follow(self, job: bytes) -> None:
+        has_asked_to_stop = False
+        with contextlib.suppress(ConnectionError):
+            self._calls.call("run", job, self._finish)
+            while not self.is_done:
+                if self._monitor.stop_requested and not has_asked_to_stop:
+                    self._calls.call("stop")
+                    has_asked_to_stop = True
+                if select.select([self._connection], [], [], _STOP_CHECK_SECONDS)[0]:
+                    data = self._connection.recv(_READ_BYTES)
+                    if not data:
+                        return
+                    self._calls.feed(data)
+
+    def _finish(self, error: str | None) -> None:
+        self.is_done, self.error = True, error
+
+    def _dispatch(self, name: str, value: Any, respond: Respond) -> None:
+        if name == "progress":
+            self._monitor.progress(*value)
+        else:
+            self._monitor.recordings.append(codec.decode_as(value, Recording))
+        respond(None)

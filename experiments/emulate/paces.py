@@ -1,0 +1,90 @@
+"""The three paces: when each request, tick and sample of the timeline may begin."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Hashable
+from functools import partial
+from typing import Any
+
+from cachelab.cache_app.channel import spawn
+
+from ..scenario.schema import Pace
+
+Work = Callable[[], Coroutine[Any, Any, None]]
+
+_MOST_REAL_REQUESTS = 2000
+# How many requests may wait behind an equal one, for each that may be in flight.
+_LOOK_AHEAD = 4
+
+
+class Pacer:
+    """`fast` keeps `concurrency` requests in flight, and stops the traffic for each mark.
+    `lockstep` is the same with one request. `real` follows the clock, and stops for nothing.
+    """
+
+    def __init__(self, pace: Pace, concurrency: int) -> None:
+        # The most that a request started after its time, in seconds.
+        self.worst_lag = 0.0
+        self._by_clock = pace == "real"
+        limit = {"lockstep": 1, "fast": concurrency, "real": _MOST_REAL_REQUESTS}[pace]
+        self._in_flight = asyncio.Semaphore(limit)
+        self._accepted = asyncio.Semaphore(limit * _LOOK_AHEAD if pace == "fast" else limit)
+        self._last: dict[Hashable, asyncio.Task[None]] = {}
+        self._requests: set[asyncio.Task[None]] = set()
+        self._marks: dict[str, asyncio.Task[None]] = {}
+        self._zero: float | None = None
+
+    async def request(self, time: float, key: Hashable, work: Work) -> None:
+        """Starts a request. Unless the clock rules, it waits for the last one with the same key,
+        which in workload time has long been answered."""
+        await self._wait_until(time)
+        await self._accepted.acquire()
+        if self._zero is not None:
+            self.worst_lag = max(self.worst_lag, _now() - self._zero - time)
+        earlier = None if self._by_clock else self._last.get(key)
+        task = self._last[key] = spawn(self._run_request(earlier, work))
+        self._requests.add(task)
+        task.add_done_callback(partial(self._end_request, key))
+
+    async def mark(self, time: float, kind: str, work: Work, alone: bool = False) -> None:
+        """Runs a tick or a sample. By the clock it runs beside the traffic, unless `alone`."""
+        if self._by_clock and time:
+            await self._wait_until(time)
+            if not alone:
+                self._marks[kind] = spawn(_after(self._marks.get(kind), work))
+                return
+        paused_at = _now()
+        await self.drain()
+        await work()
+        if self._zero is not None:
+            self._zero += _now() - paused_at
+
+    async def drain(self) -> None:
+        if pending := {*self._requests, *self._marks.values()}:
+            await asyncio.wait(pending)
+
+    async def _wait_until(self, time: float) -> None:
+        if self._by_clock:
+            self._zero = _now() if self._zero is None else self._zero
+            await asyncio.sleep(max(0, self._zero + time - _now()))
+
+    async def _run_request(self, earlier: asyncio.Task[None] | None, work: Work) -> None:
+        if earlier:
+            await asyncio.wait([earlier])
+        async with self._in_flight:
+            await work()
+
+    def _end_request(self, key: Hashable, task: asyncio.Task[None]) -> None:
+        self._accepted.release()
+        self._requests.discard(task)
+        if self._last.get(key) is task:
+            del self._last[key]
+
+
+async def _after(earlier: asyncio.Task[None] | None, work: Work) -> None:
+    if earlier:
+        await asyncio.wait([earlier])
+    await work()
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

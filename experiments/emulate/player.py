@@ -1,0 +1,135 @@
+"""Plays one policy's timeline on the testbed, and records what happens."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from functools import partial
+
+import msgspec
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.channel import Channel
+from cachelab.cache_app.node import Usage
+from cachelab.cache_app.policies import CentralPolicy, Policy
+from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.controller.counters import Wire
+
+from ..experiment import Experiment
+from ..recording import Interval, Recording
+from ..timeline import IntervalEnd, Tick, timeline
+from ..workloads.batch import Batch
+from .paces import Pacer
+from .users import Users
+
+log = logging.getLogger(__name__)
+
+_MOST_FAILURES_LOGGED = 100
+
+
+class Player:
+    def __init__(
+        self,
+        experiment: Experiment,
+        policy: Policy,
+        controller: Channel,
+        daemons: list[Channel],
+        recording: Recording,
+    ) -> None:
+        self._experiment = experiment
+        self._policy = policy
+        self._controller = controller
+        self._daemons = daemons
+        self._recording = recording
+        scenario = experiment.scenario
+        self._warmup = scenario.workload.warmup
+        self._pacer = Pacer(scenario.workload.pace, scenario.emulation.concurrency)
+        is_counted = isinstance(policy, CentralPolicy) and policy.demand == "measured"
+        self._users = Users(experiment.setting.catalog, by_content_address=is_counted)
+        self._failures = 0
+        self._interval = Interval.starting(0, len(daemons))
+        recording.intervals.append(self._interval)
+
+    @property
+    def reached(self) -> float:
+        """Workload time."""
+        return self._interval.end
+
+    async def play(self, should_stop: Callable[[], bool]) -> None:
+        is_whole = await self._play_timeline(should_stop)
+        await self._pacer.drain()
+        self._users.close()
+        if self._interval.end > self._interval.start:
+            await self._sample(self._interval)
+        else:
+            self._recording.intervals.pop()
+        if self.reached > self._warmup:
+            total = await self._controller.call("total", self.reached - self._warmup)
+            self._recording.wire = codec.decode_as(total, Wire)
+        self._recording.worst_lag = self._pacer.worst_lag
+        self._recording.complete = is_whole
+
+    async def _play_timeline(self, should_stop: Callable[[], bool]) -> bool:
+        for step in timeline(self._experiment, self._policy):
+            if should_stop():
+                return False
+            if isinstance(step, IntervalEnd):
+                await self._end_interval(step.time)
+            elif isinstance(step, Tick):
+                await self._pacer.mark(step.time, "tick", partial(self._tick, step))
+            elif not await self._play_batch(step, should_stop):
+                return False
+        return True
+
+    async def _play_batch(self, batch: Batch, should_stop: Callable[[], bool]) -> bool:
+        for time, node, obj in zip(*(column.tolist() for column in batch), strict=True):
+            if should_stop():
+                return False
+            request = partial(self._request, self._interval, node, obj)
+            await self._pacer.request(time, (node, obj), request)
+            self._interval.end = time
+        return True
+
+    async def _request(self, interval: Interval, node: int, obj: int) -> None:
+        try:
+            interval.add_delivery(node, await self._users.fetch(node, obj))
+        except OSError as error:
+            interval.add_failure(node)
+            self._failures += 1
+            if self._failures <= _MOST_FAILURES_LOGGED:
+                name = self._experiment.setting.network.names[node]
+                log.warning("a request at %r for object %d failed: %s", name, obj, error)
+
+    async def _tick(self, tick: Tick) -> None:
+        assert isinstance(self._policy, ScheduledPolicy)
+        rates = self._experiment.told_rates(self._policy, tick.time)
+        if isinstance(self._policy, CentralPolicy):
+            await self._controller.call("tick", (tick.number, rates))
+            return
+        await asyncio.gather(
+            *(
+                daemon.call("tick", (tick.number, None if rates is None else rates[node]))
+                for node, daemon in enumerate(self._daemons)
+            )
+        )
+
+    async def _end_interval(self, time: float) -> None:
+        ended = self._interval
+
+        async def close() -> None:
+            await self._sample(ended, time)
+            if time == self._warmup:
+                await self._controller.call("end_warmup")
+
+        # Where the totals begin and end, both accounts must see the same requests.
+        bounds_totals = time in (self._warmup, self._experiment.workload.duration)
+        await self._pacer.mark(time, "sample", close, alone=bounds_totals)
+        ended.end = time
+        self._interval = Interval.starting(time, len(self._daemons))
+        self._recording.intervals.append(self._interval)
+
+    async def _sample(self, interval: Interval, end: float | None = None) -> None:
+        wire = self._controller.call("sample", (end or interval.end) - interval.start)
+        usage = await asyncio.gather(*(daemon.call("usage") for daemon in self._daemons))
+        interval.usage = msgspec.convert(usage, list[Usage])
+        interval.wire = codec.decode_as(await wire, Wire)
+        interval.wire.links = []

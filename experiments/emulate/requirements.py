@@ -1,0 +1,139 @@
+"""What emulation needs of the machine and of the experiment, checked before anything starts."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from cachelab.cache_app.catalog import ContentAddresses
+from cachelab.cache_app.policies import CentralPolicy
+from cachelab.topos import addresses
+from cachelab.topos.errors import InputError
+
+from ..experiment import Experiment
+
+RYU_VARIABLE = "CACHELAB_RYU_MANAGER"
+MAX_OBJECT_BYTES = 256 << 20
+MAX_DEMAND_RULES = 200_000
+
+_PACKAGES = {
+    "mininet": ["mnexec", "ifconfig"],
+    "openvswitch-switch": ["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl"],
+    "iproute2": ["ip"],
+    "ethtool": ["ethtool"],
+    "util-linux": ["unshare"],
+    "mount": ["mount"],
+}
+_MODULES = {"mininet": "mininet", "os_ken": "os-ken", "uvloop": "uvloop", "httptools": "httptools"}
+_SIMULATE = "use --backend simulate"
+
+
+class Check(NamedTuple):
+    subject: str
+    # What is wrong and how to mend it; None if all is well.
+    problem: str | None
+
+
+def tool_path() -> str:
+    """PATH, with the sbin folder beside each bin: Debian leaves those off a user's PATH."""
+    folders = os.environ.get("PATH", os.defpath).split(os.pathsep)
+    beside = [folder[:-3] + "sbin" for folder in folders if folder.endswith("/bin")]
+    return os.pathsep.join(dict.fromkeys(folders + beside))
+
+
+def unshare_command() -> list[str]:
+    """Runs what follows as process 1 of new namespaces, all of which end when it does."""
+    as_root = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
+    return ["unshare", *as_root, "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child"]
+
+
+def ryu_manager() -> str | None:
+    in_checkout = Path(sys.prefix).with_name(".venv-ryu") / "bin" / "ryu-manager"
+    named = os.environ.get(RYU_VARIABLE)
+    for candidate in [named] if named else [str(in_checkout), "ryu-manager"]:
+        if found := shutil.which(candidate):
+            return os.path.abspath(found)
+    return None
+
+
+def machine_checks() -> Iterator[Check]:
+    if sys.platform != "linux":
+        yield Check("Linux", f"Emulation needs Linux. Run it in a Linux VM, or {_SIMULATE}.")
+        return
+    missing = [
+        package
+        for package, tools in _PACKAGES.items()
+        if not all(shutil.which(tool, path=tool_path()) for tool in tools)
+    ]
+    names = " ".join(missing)
+    problem = f"System packages are missing. Run `sudo apt-get install {names}`, or {_SIMULATE}."
+    yield Check("system packages", problem if missing else None)
+
+    absent = " ".join(n for module, n in _MODULES.items() if not importlib.util.find_spec(module))
+    problem = f"Python packages are missing. Run `pip install {absent}`, or {_SIMULATE}."
+    yield Check("Python packages", problem if absent else None)
+
+    if "util-linux" not in missing and "mount" not in missing:
+        yield Check("private namespaces", _namespace_problem())
+    yield Check("/dev/net/tun", _tun_problem())
+
+
+def require(experiment: Experiment) -> None:
+    """Raises InputError unless this machine can emulate this experiment."""
+    if problem := _size_problem(experiment):
+        raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
+    for check in machine_checks():
+        if check.problem:
+            raise InputError(check.problem)
+    if experiment.scenario.emulation.controller == "ryu" and not ryu_manager():
+        raise InputError(
+            f"{experiment.name}, emulation.controller: ryu-manager was not found. Run "
+            f"scripts/install-ryu in cachelab's checkout, or set {RYU_VARIABLE} to its path."
+        )
+
+
+def _size_problem(experiment: Experiment) -> str | None:
+    nodes, catalog = len(experiment.setting.network.nodes), experiment.setting.catalog
+    if nodes > addresses.MAX_EMULATED_NODES:
+        return f"emulation takes {addresses.MAX_EMULATED_NODES} nodes, not {nodes}. Use fewer"
+    if max(catalog.sizes) > MAX_OBJECT_BYTES:
+        return f"emulation takes objects up to {MAX_OBJECT_BYTES >> 20} MiB. Make them smaller"
+    limit = 1 << addresses.CONTENT_BITS
+    if len(catalog) > limit or ContentAddresses(catalog).used > limit:
+        return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
+    for spec in experiment.policies:
+        counts_demand = isinstance(p := spec.create(), CentralPolicy) and p.demand == "measured"
+        if counts_demand and nodes * len(catalog) > MAX_DEMAND_RULES:
+            return (
+                f"{spec.label} needs a flow counter for each node and object, at most "
+                f'{MAX_DEMAND_RULES:,}. Use fewer objects or demand = "oracle"'
+            )
+    return None
+
+
+def _namespace_problem() -> str | None:
+    probe = subprocess.run(
+        [*unshare_command(), "mount", "-t", "sysfs", "sysfs", "/sys"],
+        env={**os.environ, "PATH": tool_path()},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    if probe.returncode == 0:
+        return None
+    reason = probe.stderr.strip().partition("\n")[0]
+    if os.geteuid() == 0:
+        return f"Even root cannot make namespaces here ({reason}). Use a VM, or {_SIMULATE}."
+    return f"This system lets only root make namespaces ({reason}). Use sudo, or {_SIMULATE}."
+
+
+def _tun_problem() -> str | None:
+    if not os.path.exists("/dev/net/tun"):
+        return f"Open vSwitch needs /dev/net/tun. Run `sudo modprobe tun`, or {_SIMULATE}."
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        return f"Open vSwitch needs /dev/net/tun, which only root may open. Use sudo, or {_SIMULATE}."
+    return None

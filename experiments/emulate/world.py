@@ -1,0 +1,117 @@
+"""Builds the emulated network inside the worker's namespaces. It is never taken down:
+the kernel removes all of it when the worker ends."""
+
+import contextlib
+import os
+import resource
+import socket
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mininet.net import Mininet
+from mininet.node import OVSSwitch, RemoteController
+
+import cachelab.cache_app
+import cachelab.controller
+import cachelab.topos
+from cachelab.topos.errors import RunError
+from cachelab.topos.mininet_topo import CacheTopo, host_name
+from cachelab.topos.network import Network
+
+from .processes import Processes
+
+# A file system of the run's own covers this folder. It holds every management socket.
+PRIVATE = Path("/dev/shm")
+CONTROLLER_SOCKET = str(PRIVATE / "controller.sock")
+_OPENFLOW_PORT = 6653
+
+
+def enter_private_folder() -> None:
+    if os.getpid() != 1:
+        raise RunError("The worker must be process 1 of new namespaces. Use `cachelab run`.")
+    _run("mount", "-t", "sysfs", "sysfs", "/sys")
+    _run("mount", "-t", "tmpfs", "-o", "mode=0700", "cachelab", str(PRIVATE))
+    os.chdir(PRIVATE)
+    for name in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
+        os.environ[name] = str(PRIVATE)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 1 << 16), most_files))
+    _run("ip", "link", "set", "lo", "up")
+    # IPv6 would add its own chatter to the ports. The kernel may lack it altogether.
+    with contextlib.suppress(FileNotFoundError):
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+
+
+def start_controller(processes: Processes, ryu_manager: str | None) -> None:
+    command, environment = [sys.executable, "-m", "cachelab.controller.launch"], dict(os.environ)
+    if ryu_manager:
+        command = [ryu_manager]
+        environment["PYTHONPATH"] = str(_link_sources())
+    command += ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(_OPENFLOW_PORT)]
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(CONTROLLER_SOCKET)
+        listener.listen(socket.SOMAXCONN)
+        command.append("cachelab.controller.app")
+        processes.start("The controller", "controller.log", command, stdin=listener, env=environment)
+
+
+def start_switch_daemons(processes: Processes) -> None:
+    _run("ovsdb-tool", "create")
+    quiet = ["-vsyslog:off", "-vconsole:warn", "--no-chdir"]
+    database = [f"--remote=punix:{PRIVATE}/db.sock", str(PRIVATE / "conf.db")]
+    start = partial(processes.start, stdin=subprocess.DEVNULL)
+    start("ovsdb-server", "ovsdb-server.log", ["ovsdb-server", *quiet, *database])
+    _wait_for(processes, PRIVATE / "db.sock")
+    # With no flow cache in the datapath, a barrier means that a rule is in force, and a
+    # counter is never behind.
+    settings = ["set", "Open_vSwitch", ".", "other_config:flow-limit=0"]
+    _run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init", "--", *settings)
+    quiet.append("-vofproto_dpif_upcall:console:err")
+    start("ovs-vswitchd", "ovs-vswitchd.log", ["ovs-vswitchd", "--disable-system", *quiet])
+
+
+class World:
+    def __init__(self, network: Network) -> None:
+        # Mininet would otherwise raise limits of the whole machine.
+        Mininet.inited = True
+        self.mininet = Mininet(
+            topo=CacheTopo(network),
+            switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13", batch=True),
+            controller=partial(_Controller, ip="127.0.0.1", port=_OPENFLOW_PORT),
+        )
+
+    def start(self) -> None:
+        self.mininet.start()
+
+    def popen_on(self, node: int) -> Any:
+        return self.mininet[host_name(node)].popen
+
+
+class _Controller(RemoteController):  # type: ignore[misc]
+    def checkListening(self) -> None:
+        """The run has already heard from the controller; Mininet's own check needs telnet."""
+
+
+def _link_sources() -> Path:
+    """A folder with cachelab's code and none of this Python's compiled libraries."""
+    folder = PRIVATE / "sources" / "cachelab"
+    folder.mkdir(parents=True)
+    for package in (cachelab.topos, cachelab.cache_app, cachelab.controller):
+        (folder / package.__name__.partition(".")[2]).symlink_to(package.__path__[0])
+    return folder.parent
+
+
+def _wait_for(processes: Processes, path: Path) -> None:
+    while not path.exists():
+        processes.check()
+        time.sleep(0.005)
+
+
+def _run(*command: str) -> None:
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")

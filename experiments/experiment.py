@@ -1,0 +1,50 @@
+"""A checked scenario with its files read: all that a backend needs."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.node import NodeSpec
+from cachelab.cache_app.placement import PolicyError
+from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.controller.setting import Setting
+
+from .scenario.schema import Scenario
+from .workloads import Workload
+
+
+class Experiment(msgspec.Struct):
+    # The scenario's file, for messages.
+    name: str
+    # With every default filled in; its policies are in `policies`.
+    scenario: Scenario
+    setting: Setting
+    workload: Workload
+    policies: list[PolicySpec]
+    # Seconds per row of the time series.
+    interval: float
+
+    def node_specs(self, policy: PolicySpec) -> list[NodeSpec]:
+        """Runs the policy's set-up step, and gives each node its part."""
+        setting, network = self.setting, self.setting.network
+        plans = policy.create().plan(setting.view("plan"))
+        if plans is not None and len(plans) != len(network.nodes):
+            raise PolicyError(f"its plan has {len(plans)} entries for {len(network.nodes)} nodes")
+        return [
+            NodeSpec(
+                id=node,
+                neighbours=network.neighbours(node),
+                origin_cost=setting.paths.from_origin(node).cost,
+                capacity=setting.capacities[node],
+                seed=setting.seed,
+                policy=policy,
+                plan=codec.encode(None if plans is None else plans[node]),
+            )
+            for node in network.nodes
+        ]
+
+    def told_rates(self, policy: ScheduledPolicy, time: float) -> list[Mapping[int, float]] | None:
+        """The true rates, if the policy is to be told them."""
+        return self.workload.true_rates(time) if policy.demand == "oracle" else None

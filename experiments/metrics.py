@@ -1,0 +1,144 @@
+"""The payload account: metrics from the bytes that users received.
+
+NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import fmean
+from typing import Any
+
+from cachelab.controller.setting import Setting
+
+from .recording import Interval, Trail
+
+ACHR_RADII = {"0": 0, "1": 1, "2": 2, "inf": float("inf")}
+
+
+@dataclass
+class NodeAccount:
+    """Sums for one node. Traffic belongs to the node whose user asked for it."""
+
+    requests: int = 0
+    failed: int = 0
+    cached_requests: int = 0
+    hits: int = 0
+    delivered: float = 0
+    # Bytes that did not come from the node's own cache.
+    fetched: float = 0
+    # Bytes that came from caches, by their distance in hops.
+    cached_by_hops: Counter[int] = field(default_factory=Counter)
+    byte_hops: float = 0
+    byte_cost: float = 0
+    # The same two if the origin had served everything.
+    origin_byte_hops: float = 0
+    origin_byte_cost: float = 0
+    byte_delay_ms: float = 0
+    stored_byte_seconds: float = 0
+    control_bytes: int = 0
+    placement_bytes: int = 0
+
+
+class Account:
+    """The sums over some intervals of one run."""
+
+    def __init__(self, setting: Setting, intervals: Iterable[Interval]) -> None:
+        self._setting = setting
+        self.seconds = 0.0
+        self.nodes = [NodeAccount() for _ in setting.network.nodes]
+        self._delivered: Counter[Trail] = Counter()
+        for interval in intervals:
+            self._add_interval(interval)
+        for trail, size in sorted(self._delivered.items()):
+            self._add_trail(trail, size)
+
+    def metrics(self) -> dict[str, Any]:
+        return self._summarise(self.nodes)
+
+    def node_metrics(self, node: int) -> dict[str, Any]:
+        return {"hits": self.nodes[node].hits, **self._summarise([self.nodes[node]])}
+
+    def link_payload(self) -> Counter[tuple[int, int]]:
+        """Users' bytes by the (source, target) of each link that they crossed."""
+        payload: Counter[tuple[int, int]] = Counter()
+        for trail, size in self._delivered.items():
+            for receiver, sender in pairwise(trail):
+                for link in self._setting.paths.links(sender, receiver):
+                    payload[link.source, link.target] += size
+        return payload
+
+    def _add_interval(self, interval: Interval) -> None:
+        seconds = interval.end - interval.start
+        self.seconds += seconds
+        self._delivered.update(interval.delivered)
+        for number, node in enumerate(self.nodes):
+            node.requests += interval.requests[number]
+            node.failed += interval.failed[number]
+            node.cached_requests += interval.cached[number]
+            node.hits += interval.hits[number]
+        for node, usage in zip(self.nodes, interval.usage, strict=False):
+            node.stored_byte_seconds += usage.stored * seconds
+            node.control_bytes += usage.control
+            node.placement_bytes += usage.placement
+
+    def _add_trail(self, trail: Trail, size: int) -> None:
+        paths, node = self._setting.paths, self.nodes[trail[0]]
+        legs = [paths.toward(receiver)[sender] for receiver, sender in pairwise(trail)]
+        hops = sum(leg.hops for leg in legs)
+        node.delivered += size
+        node.fetched += size if legs else 0
+        node.byte_hops += size * hops
+        node.byte_cost += size * sum(leg.cost for leg in legs)
+        node.byte_delay_ms += size * sum(leg.delay_ms for leg in legs)
+        uncached = paths.from_origin(trail[0])
+        node.origin_byte_hops += size * uncached.hops
+        node.origin_byte_cost += size * uncached.cost
+        if trail[-1] != paths.network.origin:
+            node.cached_by_hops[hops] += size
+
+    def _summarise(self, nodes: Sequence[NodeAccount]) -> dict[str, Any]:
+        setting, unit = self._setting, self._setting.catalog.unit
+
+        def total(name: str) -> Any:
+            return sum(getattr(node, name) for node in nodes)
+
+        def per_second(amount: float) -> float:
+            return _share(amount, self.seconds)
+
+        cached = sum(node.cached_by_hops.total() for node in nodes)
+        origin_hops, origin_cost = total("origin_byte_hops"), total("origin_byte_cost")
+        return {
+            "requests": total("requests"),
+            "failed": total("failed"),
+            "hit_ratio": _share(total("cached_requests"), total("requests")),
+            "byte_hit_ratio": _share(cached, total("delivered")),
+            "ntc": per_second(setting.transport_cost(total("byte_hops"), total("byte_cost"))),
+            "aht": _mean([node.byte_hops / node.fetched for node in nodes if node.fetched]),
+            "ncc": per_second(setting.cache_energy * total("stored_byte_seconds") / unit),
+            "achr": {
+                name: _mean([_within(node, radius) for node in nodes if node.delivered])
+                for name, radius in ACHR_RADII.items()
+            },
+            "footprint_reduction": _share(origin_hops - total("byte_hops"), origin_hops),
+            "caching_gain": per_second((origin_cost - total("byte_cost")) / unit),
+            "control_bytes": total("control_bytes"),
+            "placement_bytes": total("placement_bytes"),
+            "delivered_bytes": total("delivered"),
+            "ntc_without_caches": per_second(setting.transport_cost(origin_hops, origin_cost)),
+            "path_rtt_ms": _share(2 * total("byte_delay_ms"), total("delivered")),
+        }
+
+
+def _within(node: NodeAccount, radius: float) -> float:
+    near = sum(size for hops, size in node.cached_by_hops.items() if hops <= radius)
+    return near / node.delivered
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
+
+
+def _mean(values: Sequence[float]) -> float:
+    return fmean(values) if values else 0.0

@@ -1,0 +1,104 @@
+"""Writes the result files."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from cachelab.cache_app.policies.registry import is_in_file
+from cachelab.topos.sources import is_built_in
+
+from ..experiment import Experiment
+from .folder import Folder
+from .outcome import COMPARED, Outcome
+
+FORMAT = 1
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_results(
+    folder: Folder, experiment: Experiment, outcomes: list[Outcome], error: str | None
+) -> dict[str, Any]:
+    """Writes summary.json and the CSV files, and returns what summary.json holds."""
+    runs = [outcome.summary for outcome in outcomes]
+    summary = {
+        "format": FORMAT,
+        "version": version("cachelab"),
+        "complete": sum(run["complete"] for run in runs) == len(experiment.policies),
+        "error": error,
+        "runs": runs,
+    }
+    folder.write("summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+    tables: dict[str, list[dict[str, Any]]] = {
+        name: [] for name in ("summary", "timeseries", "nodes", "links")
+    }
+    for outcome, run in zip(outcomes, runs, strict=True):
+        names = {"policy": run["policy"], "label": run["label"]}
+        totals = {key: run[key] for key in ("backend", "seed", "complete")} | run["metrics"]
+        totals["wire"] = {key: run["wire"] and run["wire"][key] for key in COMPARED}
+        tables["summary"].append(names | totals)
+        tables["timeseries"] += [names | row for row in outcome.timeseries]
+        tables["nodes"] += [names | {"node": name} | row for name, row in run["nodes"].items()]
+        tables["links"] += [names | row for row in outcome.links]
+    for name, rows in tables.items():
+        folder.write(f"{name}.csv", csv_text(rows))
+    return summary
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    flat = [_flatten(row) for row in rows]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in flat for key in row)))
+    writer.writeheader()
+    writer.writerows(flat)
+    return text.getvalue()
+
+
+def scenario_text(experiment: Experiment, folder: Path) -> str:
+    """The scenario with every default filled in, and its paths relative to `folder`."""
+
+    def relative(path: str) -> str:
+        try:
+            return os.path.join(".", os.path.relpath(os.path.realpath(path), folder.resolve()))
+        except ValueError:
+            # Windows has no relative path between drives.
+            return path
+
+    data = msgspec.to_builtins(experiment.scenario)
+    if not is_built_in(data["topology"]["source"]):
+        data["topology"]["source"] = relative(data["topology"]["source"])
+    if data["workload"]["file"]:
+        data["workload"]["file"] = relative(data["workload"]["file"])
+    for policy in experiment.policies:
+        file, _, class_name = policy.name.rpartition(":")
+        name = f"{relative(file)}:{class_name}" if is_in_file(policy.name) else policy.name
+        data["policy"].append({"name": name, "label": policy.label, **policy.parameters})
+    return tomli_w.dumps(_without_blanks(data))
+
+
+def _without_blanks(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(k): _without_blanks(item) for k, item in value.items() if item not in (None, {})}
+    return [_without_blanks(item) for item in value] if isinstance(value, list) else value
+
+
+def _flatten(row: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in row.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}_{inner}": item for inner, item in _flatten(value).items()}
+        elif isinstance(value, bool):
+            flat[key] = str(value).lower()
+        elif isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+            # Keeps a spreadsheet from running a name as a formula.
+            flat[key] = f"'{value}"
+        else:
+            flat[key] = value
+    return flat

@@ -1,0 +1,108 @@
+"""One policy's results, in the forms that the output files share."""
+
+from functools import cached_property
+from typing import Any
+
+from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.controller.counters import Wire
+
+from ..experiment import Experiment
+from ..metrics import Account
+from ..recording import Recording
+
+COMPARED = ("ntc", "aht", "byte_hit_ratio")
+
+
+class Outcome:
+    def __init__(
+        self, experiment: Experiment, policy: PolicySpec, backend: str, recording: Recording
+    ) -> None:
+        self.policy = policy
+        self.recording = recording
+        self._experiment = experiment
+        self._setting = setting = experiment.setting
+        self._backend = backend
+        self._warmup = warmup = experiment.scenario.workload.warmup
+        self._account = Account(setting, (i for i in recording.intervals if i.start >= warmup))
+        self._before = Account(setting, (i for i in recording.intervals if i.start < warmup))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """An entry of `runs` in summary.json."""
+        metrics, before = self._account.metrics(), self._before.metrics()
+        wire = self.recording.wire
+        nodes = {}
+        for node, name in enumerate(self._setting.network.names):
+            nodes[name] = self._account.node_metrics(node)
+            if wire:
+                nodes[name]["wire_aht"] = wire.aht_by_node.get(node, 0.0)
+        return {
+            # A file's folder is in scenario.toml; here it would only tie results to one machine.
+            "policy": self.policy.name.rpartition("/")[2],
+            "label": self.policy.label,
+            "parameters": self.policy.parameters,
+            "backend": self._backend,
+            "seed": self._setting.seed,
+            "complete": self.recording.complete,
+            "measured_seconds": round(self._account.seconds, 9),
+            "wall_seconds": round(self.recording.wall_seconds, 3),
+            "worst_lag_seconds": round(self.recording.worst_lag, 3),
+            "metrics": metrics,
+            "warmup": {
+                key: before[key] for key in ("requests", "failed", "control_bytes", "placement_bytes")
+            },
+            "wire": _wire_summary(wire, metrics) if wire else None,
+            "nodes": nodes,
+        }
+
+    @cached_property
+    def timeseries(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "start": interval.start,
+                "time": interval.end,
+                "warmup": interval.start < self._warmup,
+                **Account(self._setting, [interval]).metrics(),
+                "wire_ntc": interval.wire and interval.wire.ntc,
+                "wire_byte_hit_ratio": interval.wire and interval.wire.byte_hit_ratio,
+            }
+            for interval in self.recording.intervals
+            if interval.end > interval.start
+        ]
+
+    @property
+    def links(self) -> list[dict[str, Any]]:
+        """A row for each direction of each link."""
+        network, wire = self._setting.network, self.recording.wire
+        payload = self._account.link_payload()
+        counted = {(link.source, link.target): link for link in wire.links} if wire else {}
+        rows = []
+        for both_ways in network.links + network.origin_links:
+            for link in (both_ways, both_ways.reversed()):
+                seen = counted.get((link.source, link.target))
+                rows.append(
+                    {
+                        "source": network.name(link.source),
+                        "target": network.name(link.target),
+                        "cost": link.cost,
+                        "hops": link.hops,
+                        "payload_bytes": payload[link.source, link.target],
+                        "wire_payload_bytes": seen and seen.payload,
+                        "wire_placement_bytes": seen and seen.placement,
+                        "wire_control_bytes": seen and seen.control,
+                        "wire_bytes": seen and seen.total,
+                    }
+                )
+        return rows
+
+
+def _wire_summary(wire: Wire, metrics: dict[str, Any]) -> dict[str, Any]:
+    values = {key: getattr(wire, key) for key in COMPARED}
+    return {
+        **values,
+        "difference": {
+            key: value / metrics[key] - 1 if metrics[key] else None for key, value in values.items()
+        },
+        "link_bytes": sum(link.total for link in wire.links),
+        "rule_changes": wire.rule_changes,
+    }

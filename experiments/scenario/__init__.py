@@ -1,0 +1,1 @@
+"""Scenario files: their keys, and the way from a file to a checked experiment."""

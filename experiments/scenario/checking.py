@@ -1,0 +1,77 @@
+"""Checks values against their types, and words what is wrong for the person who wrote them."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from cachelab.topos.errors import suggest
+
+from .document import Document, Key
+
+S = TypeVar("S", bound=msgspec.Struct)
+
+_LARGEST_NUMBER = 1e18
+
+
+def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
+    if not isinstance(table, Mapping):
+        raise document.error(key, f"this is a table. Write [{key[-1]}] with its keys below it.")
+    types = {field.name: field.type for field in msgspec.structs.fields(shape)}
+    values = {}
+    for name, value in table.items():
+        if name not in types:
+            raise document.error((*key, name), _unknown_key(name, types))
+        if isinstance(types[name], type) and issubclass(types[name], msgspec.Struct):
+            values[name] = check_table(document, (*key, name), value, types[name])
+        else:
+            values[name] = check_value(document, (*key, name), value, types[name])
+    return shape(**values)
+
+
+def check_value(document: Document, key: Key, value: Any, wanted: Any) -> Any:
+    if isinstance(value, (int, float)) and not abs(value) < math.inf:
+        raise document.error(key, f"{value} is not allowed. Write a finite number.")
+    if isinstance(value, float) and abs(value) > _LARGEST_NUMBER:
+        raise document.error(key, f"{value} is too large. Write at most {_LARGEST_NUMBER:g}.")
+    # 1e6 and 20.0 are whole numbers to whoever wrote them.
+    forms = [value, int(value)] if isinstance(value, float) and value.is_integer() else [value]
+    for form in forms:
+        try:
+            return msgspec.convert(form, wanted, str_keys=True)
+        except msgspec.ValidationError:
+            continue
+    info = inspect.type_info(wanted)
+    shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
+    raise document.error(key, f"{shown} is not allowed. Write {_describe(info)}.")
+
+
+def _unknown_key(name: str, types: Mapping[str, Any]) -> str:
+    for section, shape in types.items():
+        if name in getattr(shape, "__struct_fields__", ()):
+            return f"unknown key. Move it under [{section}]."
+    return f"unknown key. {suggest(str(name), types)}"
+
+
+def _describe(info: inspect.Type) -> str:
+    if isinstance(info, inspect.Metadata):
+        return _describe(info.type)
+    if isinstance(info, inspect.UnionType):
+        options = [part for part in info.types if not isinstance(part, inspect.NoneType)]
+        return ", or ".join(map(_describe, options))
+    if isinstance(info, inspect.LiteralType):
+        return " or ".join(json.dumps(value) for value in info.values)
+    if isinstance(info, (inspect.IntType, inspect.FloatType)):
+        noun = "a whole number" if isinstance(info, inspect.IntType) else "a number"
+        limits = {"at least": info.ge, "above": info.gt, "at most": info.le, "below": info.lt}
+        bounds = [f"{word} {limit}" for word, limit in limits.items() if limit is not None]
+        return f"{noun} ({', '.join(bounds)})" if bounds else noun
+    if isinstance(info, inspect.CollectionType):
+        return f"a [list] with each item {_describe(info.item_type)}"
+    if isinstance(info, inspect.DictType):
+        return f"a table with each value {_describe(info.value_type)}"
+    simple = {inspect.StrType: 'text in "quotes"', inspect.BoolType: "true or false"}
+    return simple.get(type(info), "another kind of value")

@@ -1,0 +1,88 @@
+"""Resolves a scenario's policy tables."""
+
+import os
+from collections import Counter
+from typing import Any, get_args
+
+import msgspec
+
+from cachelab.cache_app.eviction import EVICTIONS
+from cachelab.cache_app.policies.base import Routing, ScheduledPolicy
+from cachelab.cache_app.policies.parameters import parameters_of
+from cachelab.cache_app.policies.registry import PolicySpec, is_in_file, policy_class
+from cachelab.topos.errors import InputError, suggest
+
+from .checking import check_value
+from .document import Document
+
+DEFAULT_POLICIES = ["lce", "lfu"]
+MAX_TICKS = 1_000_000
+_MOST_DEFAULT_TICKS = 1000
+_DEFAULT_WINDOW_TICKS = 20
+
+
+def resolve_policies(document: Document, duration: float) -> list[PolicySpec]:
+    tables = document.policy_tables()
+    specs = [_resolve(document, index, table, duration) for index, table in enumerate(tables)]
+    _name_repeats(document, specs)
+    return specs
+
+
+def _resolve(document: Document, index: int, table: dict[str, Any], duration: float) -> PolicySpec:
+    def checked(key: str, wanted: Any) -> Any:
+        return check_value(document, ("policy", index, key), table[key], wanted)
+
+    if "name" not in table:
+        raise document.error(("policy", index), 'it has no name. Add a line like name = "lce".')
+    name = label = checked("name", str)
+    if is_in_file(name):
+        file, _, label = name.rpartition(":")
+        name = f"{os.path.abspath(document.folder / os.path.expanduser(file))}:{label}"
+    with document.at("policy", index, "name"):
+        policy = policy_class(name)
+        if policy.routing not in get_args(Routing):
+            hint = suggest(str(policy.routing), get_args(Routing))
+            raise InputError(f"the class sets routing = {policy.routing!r}. {hint}")
+        declared = parameters_of(policy)
+
+    values = {key: parameter.default for key, parameter in declared.items()}
+    for key in table:
+        if key in declared:
+            values[key] = checked(key, declared[key].type)
+        elif key == "label":
+            label = checked(key, str)
+        elif key != "name":
+            hint = suggest(key, ["label", *declared])
+            raise document.error(("policy", index, key), f"{table['name']} has no such key. {hint}")
+    if values["eviction"] not in EVICTIONS:
+        problem = f"there is no eviction {values['eviction']!r}."
+        raise document.error(
+            ("policy", index, "eviction"), f"{problem} {suggest(values['eviction'], EVICTIONS)}"
+        )
+    if issubclass(policy, ScheduledPolicy):
+        values["tick"] = values["tick"] or max(1, duration / _MOST_DEFAULT_TICKS)
+        values["window"] = values["window"] or _DEFAULT_WINDOW_TICKS * values["tick"]
+        if duration / values["tick"] > MAX_TICKS:
+            raise document.error(
+                ("policy", index, "tick"), f"over {MAX_TICKS:,} ticks. Make the tick longer."
+            )
+    return PolicySpec(name, label, msgspec.to_builtins(values))
+
+
+def _name_repeats(document: Document, specs: list[PolicySpec]) -> None:
+    """Tells unlabelled runs of one policy apart by the parameters in which they differ."""
+    tables = document.policy_tables()
+    for spec, table in zip(specs, tables, strict=True):
+        twins = [other for other in specs if other.name == spec.name]
+        differences = [
+            f"{key}={value}"
+            for key, value in spec.parameters.items()
+            if any(twin.parameters[key] != value for twin in twins)
+        ]
+        if differences and "label" not in table:
+            spec.label += f" ({', '.join(differences)})"
+    seen: Counter[str] = Counter()
+    for spec in specs:
+        seen[spec.label] += 1
+        if seen[spec.label] > 1:
+            spec.label += f" #{seen[spec.label]}"

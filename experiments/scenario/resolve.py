@@ -1,0 +1,114 @@
+"""Turns a scenario into an experiment, refusing bad input before anything starts."""
+
+import logging
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cachelab.cache_app.catalog import Catalog
+from cachelab.controller.setting import Setting
+from cachelab.topos.errors import InputError, suggest
+from cachelab.topos.network import Network
+from cachelab.topos.sources import is_built_in, load_network
+from cachelab.topos.table import clean_name
+
+from ..experiment import Experiment
+from .checking import check_table
+from .document import Document
+from .policies import DEFAULT_POLICIES, resolve_policies
+from .schema import FORMAT, CachesSection, Scenario, TopologySection
+from .sizes import parse_capacity
+from .workload import resolve_workload
+
+log = logging.getLogger(__name__)
+
+MAX_INTERVALS = 100_000
+_DEFAULT_INTERVALS = 20
+
+
+def load_experiment(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    policies: Sequence[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Experiment:
+    document = Document.open(source)
+    if document.data.get("format", FORMAT) != FORMAT:
+        raise document.error(
+            ("format",), f"this cachelab reads format {FORMAT}. Upgrade it, or correct the number."
+        )
+    if policies or not document.policy_tables():
+        document.choose_policies(list(policies) or DEFAULT_POLICIES)
+    for key, value in (overrides or {}).items():
+        document.override(key, value)
+    if not document.policy_tables():
+        document.choose_policies(DEFAULT_POLICIES)
+    scenario = check_table(document, (), document.data, Scenario)
+
+    network = _network(document, scenario.topology)
+    workload, catalog = resolve_workload(document, scenario, network)
+    metrics = scenario.metrics
+    interval = metrics.interval = metrics.interval or _round_interval(workload.duration)
+    if workload.duration / interval > MAX_INTERVALS:
+        raise document.error(
+            ("metrics", "interval"), f"over {MAX_INTERVALS:,} intervals. Make the interval longer."
+        )
+    setting = Setting(
+        network,
+        catalog,
+        _capacities(document, scenario.caches, network, catalog),
+        scenario.seed,
+        metrics.hop_energy,
+        metrics.distance_energy,
+        metrics.cache_energy,
+    )
+    specs = resolve_policies(document, workload.duration)
+    scenario.policy = []
+    return Experiment(document.name, scenario, setting, workload, specs, interval)
+
+
+def _network(document: Document, section: TopologySection) -> Network:
+    with document.at("topology", "source"):
+        network = load_network(section.source, document.folder)
+    if not is_built_in(section.source):
+        section.source = os.path.abspath(document.folder / os.path.expanduser(section.source))
+    behind = list(network.nodes)
+    if section.origin != "transit":
+        names = [section.origin] if isinstance(section.origin, str) else section.origin
+        with document.at("topology", "origin"):
+            if not names:
+                raise InputError('the list is empty. Name a node, or write "transit".')
+            extra = ["transit"] if isinstance(section.origin, str) else []
+            behind = sorted({_node_number(network, str(name), extra) for name in names})
+    return network.with_origin(
+        behind, section.origin_cost, section.origin_hops, section.origin_delay_ms
+    )
+
+
+def _capacities(
+    document: Document, section: CachesSection, network: Network, catalog: Catalog
+) -> list[int]:
+    with document.at("caches", "size"):
+        capacities = [parse_capacity(section.size, catalog)] * len(network.nodes)
+    for name, size in section.nodes.items():
+        with document.at("caches", "nodes", name):
+            capacities[_node_number(network, name)] = parse_capacity(size, catalog)
+    smallest_chunk = min(catalog.chunk_size, min(catalog.sizes))
+    if 0 < max(capacities) < smallest_chunk:
+        log.warning("no cache can hold even one chunk of %d bytes.", smallest_chunk)
+    return capacities
+
+
+def _node_number(network: Network, name: str, other_choices: Sequence[str] = ()) -> int:
+    if clean_name(name) not in network.names:
+        hint = suggest(name, [*other_choices, *network.names])
+        raise InputError(f"the network has no node {name!r}. {hint}")
+    return network.names.index(clean_name(name))
+
+
+def _round_interval(duration: float) -> float:
+    """The shortest of 1, 2 or 5 × 10^n that makes no more than about 20 intervals."""
+    least = duration / _DEFAULT_INTERVALS
+    exponent = math.floor(math.log10(least))
+    candidates = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))
+    return next(candidate for candidate in candidates if candidate >= least * 0.95)

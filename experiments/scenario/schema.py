@@ -1,0 +1,72 @@
+"""The keys of a scenario, with their types and defaults."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+FORMAT = 1
+MAX_OBJECTS = 20_000_000
+MAX_CHUNKS = 1 << 20
+
+NotNegative = Annotated[float, Meta(ge=0)]
+Positive = Annotated[float, Meta(gt=0)]
+Size = Annotated[int, Meta(ge=0)] | str
+Pace = Literal["fast", "real", "lockstep"]
+
+
+class TopologySection(Struct):
+    source: str = "cost239"
+    origin: str | list[str | int] = "transit"
+    origin_cost: NotNegative = 2000
+    origin_hops: Annotated[int, Meta(ge=0, le=1_000_000)] = 10
+    origin_delay_ms: NotNegative = 0
+
+
+class CatalogSection(Struct):
+    """None stands for a default that depends on the kind of workload."""
+
+    objects: Annotated[int, Meta(ge=1, le=MAX_OBJECTS)] | None = None
+    chunks: Annotated[int, Meta(ge=1, le=MAX_CHUNKS)] | None = None
+    chunk_size: Size | None = None
+
+
+class CachesSection(Struct):
+    size: Size = "10%"
+    nodes: dict[str, Size] = {}
+
+
+class WorkloadSection(Struct):
+    """None stands for a default that depends on the kind of workload."""
+
+    kind: Literal["zipf", "trace"] | None = None
+    file: str | None = None
+    alpha: NotNegative | None = None
+    rate: Positive | None = None
+    duration: Positive | None = None
+    warmup: NotNegative = 0
+    pace: Pace = "fast"
+
+
+class MetricsSection(Struct):
+    interval: Positive | None = None
+    hop_energy: NotNegative = 1
+    distance_energy: NotNegative = 1
+    cache_energy: NotNegative = 1
+
+
+class EmulationSection(Struct):
+    controller: Literal["os-ken", "ryu"] = "os-ken"
+    concurrency: Annotated[int, Meta(ge=1, le=1000)] = 32
+
+
+class Scenario(Struct):
+    format: int = FORMAT
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    topology: TopologySection = field(default_factory=TopologySection)
+    catalog: CatalogSection = field(default_factory=CatalogSection)
+    caches: CachesSection = field(default_factory=CachesSection)
+    workload: WorkloadSection = field(default_factory=WorkloadSection)
+    metrics: MetricsSection = field(default_factory=MetricsSection)
+    emulation: EmulationSection = field(default_factory=EmulationSection)
+    # Each policy's class says which keys its table takes.
+    policy: list[dict[str, Any]] = []

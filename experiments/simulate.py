@@ -1,0 +1,149 @@
+"""The simulator: the daemons' nodes and the controller's directory, called in one process."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cachelab.cache_app.chunks import mask_of
+from cachelab.cache_app.node import Node
+from cachelab.cache_app.policies import CentralPolicy, Reply, Request
+from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.cache_app.policies.registry import PolicySpec, describe_fault
+from cachelab.controller.central import CentralPlanner
+from cachelab.controller.directory import Directory
+from cachelab.topos.errors import RunError
+
+from .experiment import Experiment
+from .monitor import Monitor
+from .recording import Interval, Recording, Trail
+from .timeline import IntervalEnd, Tick, timeline
+
+
+class Simulation:
+    """One policy on the network. Requests are served one at a time, and take no time."""
+
+    def __init__(self, experiment: Experiment, spec: PolicySpec) -> None:
+        setting = experiment.setting
+        self.policy = policy = spec.create()
+        self.nodes = [Node(node, setting.catalog) for node in experiment.node_specs(spec)]
+        self._experiment = experiment
+        self._catalog = setting.catalog
+        self._paths = setting.paths
+        self._origin = setting.network.origin
+        self._routing = policy.routing
+        self._directory = Directory(setting.paths, policy.search_radius())
+        self._planner = CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+
+    def request(self, client: int, obj: int) -> dict[Trail, int]:
+        """Serves a whole object, and returns the bytes that came by each trail."""
+        node = self.nodes[client]
+        node.count_user_request(obj)
+        if self._planner:
+            self._planner.count(client, obj)
+        served: dict[Trail, int] = {}
+        needed = mask_of(self._catalog.chunks(obj))
+        while needed:
+            reply = self._obtain(node, node.next_request(obj, needed))
+            needed ^= mask_of(reply.chunks)
+            size = self._catalog.bytes_in(obj, reply.chunks)
+            served[reply.trail] = served.get(reply.trail, 0) + size
+        self._announce(node)
+        return served
+
+    def tick(self, tick: Tick) -> None:
+        assert isinstance(self.policy, ScheduledPolicy)
+        rates = self._experiment.told_rates(self.policy, tick.time)
+        if self._planner:
+            for number, order in self._planner.tick(tick.number, rates).items():
+                self._fill(self.nodes[number], self.nodes[number].obey(order))
+            return
+        for node in self.nodes:
+            rounds = node.begin_tick(tick.number, None if rates is None else rates[node.id])
+        for round in rounds:
+            inboxes: list[dict[int, bytes]] = [{} for _ in self.nodes]
+            for node in self.nodes:
+                for neighbour, message in node.send(round).items():
+                    inboxes[neighbour][node.id] = message
+            for node in self.nodes:
+                node.receive(round, inboxes[node.id])
+        for node in self.nodes:
+            self._fill(node, node.end_tick())
+
+    def _obtain(self, node: Node, request: Request) -> Reply:
+        missed = []
+        while (reply := node.look_up(request)) is None:
+            missed.append((node, request))
+            server, chunks = self._route(node.id, request.object, node.missing_run(request))
+            request = node.pass_on(request, chunks)
+            if server == self._origin:
+                reply = Reply(chunks, (server,))
+                break
+            node = self.nodes[server]
+        for node, request in reversed(missed):
+            node.pass_back(request, reply)
+        return reply
+
+    def _route(self, node: int, obj: int, chunks: range) -> tuple[int, range]:
+        if self._routing == "nearest":
+            return self._directory.route(node, obj, chunks)
+        return self._paths.upstream(node) if self._routing == "on-path" else self._origin, chunks
+
+    def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
+        for obj, chunks in wanted:
+            node.place(obj, chunks)
+        self._announce(node)
+
+    def _announce(self, node: Node) -> None:
+        if changes := node.store.take_changes():
+            self._directory.update(node.id, changes)
+
+
+def simulate(experiment: Experiment, monitor: Monitor) -> None:
+    for position, spec in enumerate(experiment.policies):
+        if monitor.stop_requested:
+            return
+        recording = Recording()
+        monitor.recordings.append(recording)
+        started = time.monotonic()
+        with blaming(spec):
+            for reached in _play(experiment, Simulation(experiment, spec), recording, monitor):
+                monitor.progress(position, reached / experiment.workload.duration)
+        recording.wall_seconds = time.monotonic() - started
+
+
+@contextmanager
+def blaming(spec: PolicySpec) -> Iterator[None]:
+    """Reports an exception as the policy's, with its file and line."""
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"Policy {spec.label!r} failed: {describe_fault(error, spec.name)}") from error
+
+
+def _play(
+    experiment: Experiment, simulation: Simulation, recording: Recording, monitor: Monitor
+) -> Iterator[float]:
+    """Fills in the recording, and yields the workload time reached as it goes."""
+    interval = Interval.starting(0, len(simulation.nodes))
+
+    def close() -> Interval:
+        interval.usage = [node.take_usage() for node in simulation.nodes]
+        recording.intervals.append(interval)
+        return Interval.starting(interval.end, len(simulation.nodes))
+
+    for step in timeline(experiment, simulation.policy):
+        if monitor.stop_requested:
+            if interval.end > interval.start:
+                close()
+            return
+        if isinstance(step, IntervalEnd):
+            interval.end = step.time
+            interval = close()
+        elif isinstance(step, Tick):
+            simulation.tick(step)
+        else:
+            for client, obj in zip(step.nodes.tolist(), step.objects.tolist(), strict=True):
+                interval.add_delivery(client, simulation.request(client, obj))
+            interval.end = float(step.times[-1])
+        yield interval.end
+    recording.complete = True

@@ -1,0 +1,54 @@
+"""The order of a run: requests, the policy's ticks, and the ends of measuring intervals."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cachelab.cache_app.policies import Policy
+from cachelab.cache_app.policies.base import ScheduledPolicy
+
+from .experiment import Experiment
+from .workloads.batch import Batch
+
+
+class Tick(NamedTuple):
+    time: float
+    number: int
+
+
+class IntervalEnd(NamedTuple):
+    time: float
+
+
+def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Tick | IntervalEnd]:
+    """At one instant an interval ends first, then comes the tick, then any request."""
+    duration, warmup = experiment.workload.duration, experiment.scenario.workload.warmup
+    ends = {*_multiples(experiment.interval, duration), warmup, duration} - {0}
+    ticks = _multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
+    marks: Iterator[Tick | IntervalEnd] = heapq.merge(
+        map(IntervalEnd, sorted(ends)),
+        (Tick(time, number) for number, time in enumerate(ticks)),
+        key=lambda mark: mark.time,
+    )
+    mark = next(marks)
+    for batch in experiment.workload.batches():
+        # The last interval also takes a request at its very end.
+        while len(batch.times) and mark.time <= batch.times[-1] and mark.time < duration:
+            before = int(np.searchsorted(batch.times, mark.time))
+            if before:
+                yield batch.part(0, before)
+            yield mark
+            batch, mark = batch.part(before), next(marks)
+        if len(batch.times):
+            yield batch
+    yield mark
+    yield from marks
+
+
+def _multiples(step: float, limit: float) -> Iterator[float]:
+    # Rounded, so that 3 × 0.1 and 0.3 are one instant.
+    times = (float(f"{number * step:.12g}") for number in itertools.count())
+    return itertools.takewhile(lambda time: time < limit, times)

@@ -1,0 +1,44 @@
+"""Installs the four source folders under the one namespace `cachelab`."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+FOLDERS = ["topos", "cache_app", "controller", "experiments"]
+LINUX = "; sys_platform == 'linux'"
+
+setup(
+    name="cachelab",
+    version="0.1.0",
+    description="Compare caching policies on an emulated network, over real TCP",
+    long_description=Path("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.10",
+    packages=[
+        f"cachelab.{package}"
+        for package in find_packages(include=[f"{folder}*" for folder in FOLDERS])
+    ],
+    package_dir={f"cachelab.{folder}": folder for folder in FOLDERS},
+    package_data={"": ["py.typed"], "cachelab.experiments": ["templates/*"]},
+    install_requires=[
+        "jinja2>=3.1",
+        "matplotlib>=3.8",
+        "msgspec>=0.19",
+        "numpy>=1.26",
+        "rich>=13",
+        "tomli>=2.0",
+        "tomli-w>=1.0",
+        "typer>=0.15",
+        "httptools>=0.6" + LINUX,
+        "mininet>=2.3.0.dev6" + LINUX,
+        "os-ken>=5,<6" + LINUX,
+        "uvloop>=0.21" + LINUX,
+        # Mininet imports distutils, which only setuptools provides from Python 3.12 on.
+        "setuptools>=68" + LINUX + " and python_version >= '3.12'",
+    ],
+    extras_require={
+        "test": ["mypy", "networkx", "pytest", "pytest-timeout", "ruff"],
+    },
+    entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
+)

@@ -1,0 +1,1 @@
+"""The network: its graph, least-cost paths, addresses, sources and Mininet topology."""

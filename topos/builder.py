@@ -1,0 +1,105 @@
+"""Turns the links that a file or generator lists into one connected network."""
+
+from __future__ import annotations
+
+import logging
+import statistics
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .errors import InputError
+from .network import Link, Network
+
+log = logging.getLogger(__name__)
+
+MAX_NODES = 100_000
+
+
+class LinkRecord(NamedTuple):
+    source: str
+    target: str
+    cost: float | None = 1
+    reverse_cost: float | None = None
+    delay_ms: float | None = None
+    bandwidth_mbps: float | None = None
+
+
+def build_network(place: str, records: Iterable[LinkRecord], names: Iterable[str] = ()) -> Network:
+    """The network of these links. `names` fixes the first nodes' order; `place` is for messages."""
+    order = dict.fromkeys(names)
+    kept: list[LinkRecord] = []
+    loops = 0
+    for record in records:
+        order.update({record.source: None, record.target: None})
+        if len(order) > MAX_NODES:
+            raise InputError(f"{place}: more than {MAX_NODES:,} nodes. Use a smaller network.")
+        if record.source == record.target:
+            loops += 1
+        else:
+            kept.append(record)
+    if not order:
+        raise InputError(f"{place}: there are no links. Add at least one.")
+    if loops:
+        log.warning("%s: dropped %d link(s) from a node to itself.", place, loops)
+
+    component = _largest_component(list(order), kept)
+    if len(component) < len(order):
+        log.warning(
+            "%s: the network is not connected; keeping its largest part, %d of %d nodes.",
+            place,
+            len(component),
+            len(order),
+        )
+    number = {name: index for index, name in enumerate(n for n in order if n in component)}
+    kept = [record for record in kept if record.source in component]
+    return Network(list(number), _merge(place, kept, number))
+
+
+def _merge(place: str, records: list[LinkRecord], number: dict[str, int]) -> list[Link]:
+    usual_cost = _usual_cost(place, records)
+    cheapest: dict[tuple[int, int], Link] = {}
+    stated_back: set[tuple[int, int]] = set()
+    repeats = 0
+    for record in records:
+        ends = number[record.source], number[record.target]
+        cost = usual_cost if record.cost is None else record.cost
+        back = cost if record.reverse_cost is None else record.reverse_cost
+        repeats += ends in cheapest
+        if ends not in cheapest or cost < cheapest[ends].cost:
+            cheapest[ends] = Link(*ends, cost, back, record.delay_ms or 0, record.bandwidth_mbps)
+            if record.reverse_cost is not None:
+                stated_back.add(ends)
+    if repeats:
+        log.warning("%s: merged %d parallel link(s), keeping the cheapest.", place, repeats)
+
+    links: dict[tuple[int, int], Link] = {}
+    for ends, link in cheapest.items():
+        first = links.get(ends[::-1])
+        if first is None:
+            links[ends] = link
+            continue
+        # A link listed both ways has each row's cost in that row's direction.
+        forth = min(first.cost, link.reverse_cost) if ends in stated_back else first.cost
+        back = min(link.cost, first.reverse_cost) if ends[::-1] in stated_back else link.cost
+        links[ends[::-1]] = Link(*ends[::-1], forth, back, first.delay_ms, first.bandwidth_mbps)
+    return list(links.values())
+
+
+def _usual_cost(place: str, records: list[LinkRecord]) -> float:
+    costs = [record.cost for record in records if record.cost is not None]
+    if not costs:
+        return 1
+    median = statistics.median(costs)
+    if missing := len(records) - len(costs):
+        log.warning("%s: %d link(s) have no cost and get the median, %g.", place, missing, median)
+    return median
+
+
+def _largest_component(names: list[str], records: list[LinkRecord]) -> set[str]:
+    component = {name: {name} for name in names}
+    for record in records:
+        small, large = sorted((component[record.source], component[record.target]), key=len)
+        if small is not large:
+            large |= small
+            component.update(dict.fromkeys(small, large))
+    return max(component.values(), key=len)

@@ -1,0 +1,72 @@
+"""The built-in networks and generators. Their keyword arguments are the user's options."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from .builder import MAX_NODES, LinkRecord, build_network
+from .errors import InputError
+from .network import Network
+
+_COST239_KM = {
+    "Copenhagen": {"London": 1310, "Amsterdam": 760, "Berlin": 390, "Prague": 740},
+    "London": {"Amsterdam": 550, "Brussels": 390, "Paris": 450},
+    "Amsterdam": {"Berlin": 660, "Brussels": 210, "Luxembourg": 390},
+    "Berlin": {"Prague": 340, "Paris": 1090, "Vienna": 660},
+    "Brussels": {"Luxembourg": 220, "Paris": 300, "Milan": 930},
+    "Luxembourg": {"Prague": 730, "Paris": 400, "Zurich": 350},
+    "Prague": {"Zurich": 565, "Vienna": 320},
+    "Paris": {"Zurich": 600, "Milan": 820},
+    "Zurich": {"Vienna": 730, "Milan": 320},
+    "Vienna": {"Milan": 820},
+}
+_FIBRE_KM_PER_MS = 200
+
+
+def cost239() -> Network:
+    """The COST239 European backbone: 11 cities and 26 links, with kilometres as cost."""
+    records = (
+        LinkRecord(city, other, km, delay_ms=km / _FIBRE_KM_PER_MS)
+        for city, distances in _COST239_KM.items()
+        for other, km in distances.items()
+    )
+    return build_network("cost239", records)
+
+
+def line(nodes: int = 4, cost: float = 1.0) -> Network:
+    """Nodes n0, n1, ... in a row."""
+    return _numbered("line", nodes, ((node - 1, node) for node in range(1, nodes)), cost)
+
+
+def ring(nodes: int = 6, cost: float = 1.0) -> Network:
+    """Nodes n0, n1, ... in a circle."""
+    if nodes < 3:
+        raise InputError("a ring needs nodes=3 or more.")
+    return _numbered("ring", nodes, ((node, (node + 1) % nodes) for node in range(nodes)), cost)
+
+
+def tree(depth: int = 2, fanout: int = 2, cost: float = 1.0) -> Network:
+    """A full tree with `depth` levels below its root n0, numbered level by level."""
+    if fanout < 1:
+        raise InputError("a tree needs fanout=1 or more.")
+    nodes = 1
+    for _ in range(depth):
+        nodes = nodes * fanout + 1
+        if nodes > MAX_NODES:
+            break
+    return _numbered("tree", nodes, (((node - 1) // fanout, node) for node in range(1, nodes)), cost)
+
+
+def _numbered(kind: str, nodes: int, pairs: Iterable[tuple[int, int]], cost: float) -> Network:
+    if not 1 <= nodes <= MAX_NODES:
+        raise InputError(f"a {kind} has from 1 to {MAX_NODES:,} nodes.")
+    records = (LinkRecord(f"n{a}", f"n{b}", cost) for a, b in pairs)
+    return build_network(kind, records, (f"n{node}" for node in range(nodes)))
+
+
+BUILT_IN: dict[str, Callable[..., Network]] = {
+    "cost239": cost239,
+    "line": line,
+    "ring": ring,
+    "tree": tree,
+}

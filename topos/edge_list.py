@@ -1,0 +1,33 @@
+"""Reads a network from a CSV list of links."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from .builder import LinkRecord, build_network
+from .network import Network
+from .table import Table
+
+_COLUMNS = {
+    "source": ["from", "src"],
+    "target": ["to", "dst"],
+    "cost": ["km", "weight"],
+    "reverse_cost": [],
+    "delay_ms": [],
+    "bandwidth_mbps": [],
+}
+_NUMERIC = ["cost", "reverse_cost", "delay_ms", "bandwidth_mbps"]
+
+
+def read_edge_list(path: Path) -> Network:
+    return build_network(str(path), _records(Table(path, _COLUMNS, ["source", "target"], _NUMERIC)))
+
+
+def _records(table: Table) -> Iterator[LinkRecord]:
+    for row in table:
+        numbers = [table.number(row, column) for column in _NUMERIC]
+        record = LinkRecord(row["source"], row["target"], *numbers)
+        if record.bandwidth_mbps == 0:
+            raise table.error("bandwidth_mbps is 0. Leave it empty for a link without a limit.")
+        yield record

@@ -1,0 +1,76 @@
+"""The network model: named nodes, links with a cost in each direction, and the origin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import msgspec
+
+
+class Link(msgspec.Struct, frozen=True):
+    """A two-way link. `cost` is paid by content that goes from `source` to `target`."""
+
+    source: int
+    target: int
+    cost: float = 1
+    reverse_cost: float = 1
+    delay_ms: float = 0
+    bandwidth_mbps: float | None = None
+    hops: int = 1
+
+    def reversed(self) -> Link:
+        return msgspec.structs.replace(
+            self,
+            source=self.target,
+            target=self.source,
+            cost=self.reverse_cost,
+            reverse_cost=self.cost,
+        )
+
+
+class Network(msgspec.Struct, dict=True):
+    """Nodes are numbered from 0 in the order of `names`; the origin takes the next number."""
+
+    names: list[str]
+    links: list[Link]
+    origin_links: list[Link] = []
+
+    @property
+    def nodes(self) -> range:
+        return range(len(self.names))
+
+    @property
+    def origin(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def origin_name(self) -> str:
+        name = "origin"
+        while name in self.names:
+            name = f"({name})"
+        return name
+
+    def name(self, node: int) -> str:
+        return self.origin_name if node == self.origin else self.names[node]
+
+    @cached_property
+    def incoming(self) -> list[dict[int, Link]]:
+        """For each node, and last for the origin: its links by far end, each pointing at it."""
+        incoming: list[dict[int, Link]] = [{} for _ in range(self.origin + 1)]
+        for link in self.links + self.origin_links:
+            incoming[link.target][link.source] = link
+            incoming[link.source][link.target] = link.reversed()
+        return incoming
+
+    def neighbours(self, node: int) -> dict[int, float]:
+        """The adjacent nodes, each with the cost of receiving from it."""
+        links = self.incoming[node]
+        return {other: links[other].cost for other in sorted(links) if other != self.origin}
+
+    def with_origin(
+        self, behind: Sequence[int], cost: float, hops: int, delay_ms: float = 0
+    ) -> Network:
+        """This network with a link from the origin to each of the given nodes."""
+        links = [Link(self.origin, node, cost, cost, delay_ms, hops=hops) for node in behind]
+        return Network(self.names, self.links, links)

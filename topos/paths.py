@@ -1,0 +1,68 @@
+"""Least-cost paths, with the one tie-break that the switches and the simulator share."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .network import Link, Network
+
+
+class Way(NamedTuple):
+    """How content gets from some node to a receiver. Ways sort from best to worst."""
+
+    cost: float
+    hops: int
+    next_node: int
+    delay_ms: float
+
+
+class Paths:
+    """Paths in the direction that content flows. None leads through the origin."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._trees: dict[int, dict[int, Way]] = {}
+        self._upstream: dict[int, int] = {}
+
+    def toward(self, receiver: int) -> dict[int, Way]:
+        """Every sender's way to the receiver, cheapest sender first."""
+        if receiver not in self._trees:
+            self._trees[receiver] = self._search(receiver)
+        return self._trees[receiver]
+
+    def from_origin(self, receiver: int) -> Way:
+        return self.toward(receiver)[self.network.origin]
+
+    def links(self, sender: int, receiver: int) -> Iterator[Link]:
+        ways = self.toward(receiver)
+        while sender != receiver:
+            following = ways[sender].next_node
+            yield self.network.incoming[following][sender]
+            sender = following
+
+    def upstream(self, node: int) -> int:
+        """The node's neighbour on its path from the origin; the origin, if that is adjacent."""
+        if node not in self._upstream:
+            *_, last = self.links(self.network.origin, node)
+            self._upstream[node] = last.source
+        return self._upstream[node]
+
+    def _search(self, receiver: int) -> dict[int, Way]:
+        # Dijkstra's search. Equal costs go to fewer hops, then to the lower node number.
+        incoming, origin = self.network.incoming, self.network.origin
+        ways: dict[int, Way] = {}
+        frontier = [(0.0, 0, receiver, receiver, 0.0)]
+        while frontier:
+            cost, hops, node, next_node, delay = heapq.heappop(frontier)
+            if node in ways:
+                continue
+            ways[node] = Way(cost, hops, next_node, delay)
+            if node == origin:
+                continue
+            for sender, link in incoming[node].items():
+                if sender not in ways:
+                    entry = cost + link.cost, hops + link.hops, sender, node, delay + link.delay_ms
+                    heapq.heappush(frontier, entry)
+        return ways

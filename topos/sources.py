@@ -1,0 +1,60 @@
+"""Resolves a topology's `source`: a built-in, a generator with options, or a file."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import os
+from pathlib import Path
+
+from .builtin import BUILT_IN
+from .edge_list import read_edge_list
+from .errors import InputError, suggest
+from .network import Network
+
+
+def is_built_in(source: str) -> bool:
+    return _kind(source) in BUILT_IN
+
+
+def default_options(kind: str) -> dict[str, float]:
+    parameters = inspect.signature(BUILT_IN[kind]).parameters
+    return {name: parameter.default for name, parameter in parameters.items()}
+
+
+def load_network(source: str, folder: Path) -> Network:
+    """The network, without its origin. A file's path is relative to `folder`."""
+    if is_built_in(source):
+        kind = _kind(source)
+        return BUILT_IN[kind](**_options(kind, source.partition(":")[2]))
+    path = folder / os.path.expanduser(source)
+    if not os.path.exists(path):
+        hint = "Check the path." if path.suffix else suggest(_kind(source), BUILT_IN)
+        raise InputError(f"there is no file {str(path)!r} and no such built-in network. {hint}")
+    return read_edge_list(path)
+
+
+def _kind(source: str) -> str:
+    return source.partition(":")[0].strip().lower()
+
+
+def _options(kind: str, text: str) -> dict[str, float]:
+    defaults = default_options(kind)
+    options = {}
+    for item in filter(str.strip, text.split(",")):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals and defaults:
+            name, value = next(iter(defaults)), name
+        if name not in defaults:
+            raise InputError(f"{kind} has no option {name!r}. {suggest(name, defaults)}")
+        if name in options:
+            raise InputError(f"{kind} is given {name} twice. Write each option as name=value, once.")
+        number_type = type(defaults[name])
+        try:
+            options[name] = number_type(value)
+        except ValueError:
+            options[name] = math.nan
+        if not 0 <= options[name] < math.inf:
+            wanted = "a whole number" if number_type is int else "a number"
+            raise InputError(f"{kind}'s {name} is {value!r}. Write {wanted} of 0 or more.")
+    return options
