@@ -10,7 +10,7 @@ from cachelab.topos import addresses
 
 
 class Catalog(msgspec.Struct, dict=True):
-    """Objects are numbered from 0. Each is cut into chunks of `chunk_size`; the last may be short."""
+    """Objects are numbered from 0, and cut into chunks of which the last may be short."""
 
     sizes: list[int]
     chunk_size: int

@@ -14,7 +14,8 @@ from .chunks import first_run, mask_of, runs
 from .demand import Demand
 from .eviction import EVICTIONS
 from .placement import PolicyError, size_of, to_masks
-from .policies import PeriodicPolicy, Policy, Reply, Request
+from .policies import PeriodicPolicy, Reply, Request
+from .policies.base import stores_replies
 from .policies.registry import PolicySpec
 from .store import Store
 
@@ -56,7 +57,7 @@ class Node:
         self.store = Store(catalog, EVICTIONS[policy.eviction](spec.capacity, eviction_random))
         if policy.routing == "nearest":
             self.store.track_changes()
-        self.may_admit = type(policy).admit is not Policy.admit
+        self.may_admit = stores_replies(policy)
         self.sends_messages = (
             isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send
         )
@@ -188,7 +189,9 @@ class Node:
         held = self.store.held
         for obj in list(held):
             self.store.drop(obj, ~wanted.get(obj, 0))
-        return [(obj, run) for obj in sorted(wanted) for run in runs(wanted[obj] & ~held.get(obj, 0))]
+        return [
+            (obj, run) for obj in sorted(wanted) for run in runs(wanted[obj] & ~held.get(obj, 0))
+        ]
 
     @property
     def _periodic(self) -> PeriodicPolicy:

@@ -30,7 +30,7 @@ _READ_BYTES = 1 << 18
 _SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total"}
 
 
-class _Work(framework.event.EventBase):  # type: ignore[misc, name-defined]
+class _Work(framework.event.EventBase):  # type: ignore[misc]
     """Brings work from other threads into the app's one event loop, so that no state is shared."""
 
     def __init__(self, work: Callable[[], None]) -> None:
@@ -38,8 +38,10 @@ class _Work(framework.event.EventBase):  # type: ignore[misc, name-defined]
         self.work = work
 
 
-class ContentController(framework.App):  # type: ignore[misc, name-defined]
+class ContentController(framework.App):  # type: ignore[misc]
     OFP_VERSIONS = (framework.ofp.OFP_VERSION,)
+
+    _session: Session
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -7,9 +7,14 @@ from collections.abc import Mapping, Sequence
 from cachelab.cache_app import codec
 from cachelab.cache_app.demand import Demand
 from cachelab.cache_app.placement import PolicyError, to_masks
-from cachelab.cache_app.policies import CentralPolicy
+from cachelab.cache_app.policies import CentralPolicy, Policy
 
 from .setting import Setting
+
+
+def counts_demand(policy: Policy) -> bool:
+    """Whether the switches must count each node's requests for each object."""
+    return isinstance(policy, CentralPolicy) and policy.demand == "measured"
 
 
 class CentralPlanner:

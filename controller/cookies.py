@@ -13,7 +13,7 @@ class Poll(IntEnum):
 
 
 class Counts(IntEnum):
-    # On a link; the index is the sending switch.
+    # On a link; the subject is the sending switch.
     USER = 1
     PLACEMENT = 2
     CONTROL = 3
@@ -21,9 +21,9 @@ class Counts(IntEnum):
     DELIVERED = 4
     # To a daemon, for its own users.
     UNCACHED = 5
-    # Across one link, for the users of the node in the index.
+    # Across one link, for the users of the node that is the subject.
     CARRIED = 6
-    # Users' requests for the object in the index.
+    # Users' requests for the object that is the subject.
     REQUESTS = 7
 
 
@@ -34,13 +34,13 @@ POLL_MASK = 0xFF << _POLL_SHIFT
 
 class Cookie(NamedTuple):
     counts: Counts
-    index: int = 0
+    subject: int = 0
     # True for the rule that takes the last packet of each HTTP message.
     ends: bool = False
 
     def pack(self) -> int:
         poll = poll_cookie(_POLL_OF.get(self.counts, Poll.TOTALS))
-        return poll | self.counts << _COUNTS_SHIFT | self.ends << _ENDS_SHIFT | self.index
+        return poll | self.counts << _COUNTS_SHIFT | self.ends << _ENDS_SHIFT | self.subject
 
     @classmethod
     def unpack(cls, value: int) -> Cookie:

@@ -30,15 +30,15 @@ class Reading(msgspec.Struct):
         ports = {key: size - earlier.ports.get(key, 0) for key, size in self.ports.items()}
         return Reading(flows, ports)
 
-    def stream(self, switch: int, counts: Counts, index: int = 0) -> int:
+    def stream(self, switch: int, counts: Counts, subject: int = 0) -> int:
         """The bytes inside TCP."""
-        totals = [self._flow(switch, Cookie(counts, index, ends)) for ends in (False, True)]
+        totals = [self._flow(switch, Cookie(counts, subject, ends)) for ends in (False, True)]
         return sum(size - packets * PACKET_HEADER_BYTES for packets, size in totals)
 
-    def payload(self, switch: int, counts: Counts, index: int = 0) -> int:
+    def payload(self, switch: int, counts: Counts, subject: int = 0) -> int:
         """The bytes inside HTTP responses' bodies."""
-        responses, _ = self._flow(switch, Cookie(counts, index, ends=True))
-        return max(0, self.stream(switch, counts, index) - responses * RESPONSE_HEAD_BYTES)
+        responses, _ = self._flow(switch, Cookie(counts, subject, ends=True))
+        return max(0, self.stream(switch, counts, subject) - responses * RESPONSE_HEAD_BYTES)
 
     def _flow(self, switch: int, cookie: Cookie) -> tuple[int, int]:
         return self.flows.get((switch, cookie.pack()), (0, 0))

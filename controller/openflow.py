@@ -58,7 +58,9 @@ def _remove(table: int, priority: int, fields: Match) -> bytes:
 
 
 def _flow_mod(**arguments: Any) -> bytes:
-    message = parser.OFPFlowMod(PROTOCOL, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **arguments)
+    message = parser.OFPFlowMod(
+        PROTOCOL, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **arguments
+    )
     message.set_xid(0)
     message.serialize()
     return bytes(message.buf)

@@ -54,12 +54,12 @@ def demand_rules(catalog: Catalog, content: ContentAddresses, switch: int) -> It
         yield Rule(Table.INGRESS, _COUNTED, fields, _to_daemon(switch), cookie=cookie)
 
 
-def _counted(rule: Rule, counts: Counts, index: int = 0) -> Iterator[Rule]:
+def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:
     """Two copies of a rule for replies: one takes each message's last packet, one the others."""
     for ends, flags in ((True, _PSH), (False, 0)):
         yield rule._replace(
             match=rule.match + match(tcp_flags=(flags, _PSH | _SYN)),
-            cookie=Cookie(counts, index, ends).pack(),
+            cookie=Cookie(counts, subject, ends).pack(),
         )
 
 

@@ -13,7 +13,7 @@ from cachelab.cache_app.policies import CentralPolicy
 from cachelab.cache_app.policies.registry import PolicySpec
 
 from . import counters, pipeline
-from .central import CentralPlanner
+from .central import CentralPlanner, counts_demand
 from .cookies import Cookie, Poll
 from .counters import Reading
 from .directory import Directory
@@ -36,7 +36,9 @@ class Session:
         self._content = ContentAddresses(setting.catalog)
         self._directory = Directory(setting.paths, policy.search_radius())
         self._steering = Steering(self._directory, setting.catalog, self._content)
-        self._planner = CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+        self._planner = (
+            CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+        )
 
         self._changed_objects: set[int] = set()
         self._announcers: list[Respond] = []
@@ -47,10 +49,9 @@ class Session:
     def install(self, then: Callable[[], None]) -> None:
         setting, policy = self._setting, self._policy
         all_switches = range(setting.network.origin + 1)
-        counts_demand = isinstance(policy, CentralPolicy) and policy.demand == "measured"
         for switch in all_switches:
             rules = pipeline.fixed_rules(setting.paths, switch, policy.routing)
-            if counts_demand and switch != setting.network.origin:
+            if counts_demand(policy) and switch != setting.network.origin:
                 rules += pipeline.demand_rules(setting.catalog, self._content, switch)
             self._switches.replace_rules(switch, rules)
 
@@ -78,7 +79,7 @@ class Session:
         def place(reading: Reading) -> None:
             for (node, cookie), (requests, _) in reading.since(self._last_demand).flows.items():
                 if requests:
-                    planner.count(node, Cookie.unpack(cookie).index, requests)
+                    planner.count(node, Cookie.unpack(cookie).subject, requests)
             self._last_demand = reading
             orders = planner.tick(number, true_rates)
             obeyed = countdown(len(orders), lambda: respond(None))

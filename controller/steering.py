@@ -40,7 +40,9 @@ class Steering:
             if before == after:
                 continue
             old, new = self._by_prefix(obj, before), self._by_prefix(obj, after)
-            changes.add.extend(_rule(p, holder) for p, holder in new.items() if old.get(p) != holder)
+            changes.add.extend(
+                _rule(p, holder) for p, holder in new.items() if old.get(p) != holder
+            )
             changes.remove.extend(_rule(p, holder) for p, holder in old.items() if p not in new)
             if (cuts := self._cuts(obj, after)) != self._cuts(obj, before):
                 changes.cuts[obj] = cuts

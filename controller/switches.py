@@ -103,7 +103,9 @@ class Switches:
 
     def _ask(self, requests: list[Any], then: Callable[[Reading], None]) -> None:
         reading = Reading()
-        question = _Question(time.monotonic(), reading, countdown(len(requests), lambda: then(reading)))
+        question = _Question(
+            time.monotonic(), reading, countdown(len(requests), lambda: then(reading))
+        )
         for request in requests:
             xid = request.datapath.set_xid(request)
             self._questions[_node_of(request.datapath), xid] = question

@@ -61,7 +61,9 @@ def run(
     return results
 
 
-def prepare(experiment: Experiment, backend: str, out: str | os.PathLike[str] | None) -> OutputFolder:
+def prepare(
+    experiment: Experiment, backend: str, out: str | os.PathLike[str] | None
+) -> OutputFolder:
     """Checks that the backend can run the experiment, then claims the output folder."""
     if backend not in BACKENDS:
         raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
@@ -70,7 +72,9 @@ def prepare(experiment: Experiment, backend: str, out: str | os.PathLike[str] | 
     return OutputFolder(out, experiment.name)
 
 
-def execute(experiment: Experiment, backend: str, folder: OutputFolder, monitor: Monitor) -> Results:
+def execute(
+    experiment: Experiment, backend: str, folder: OutputFolder, monitor: Monitor
+) -> Results:
     """Runs the experiment and writes what came of it, also after an error or an interrupt."""
     scenario = scenario_text(experiment, folder.path)
     folder.write("scenario.toml", scenario)

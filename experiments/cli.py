@@ -88,7 +88,9 @@ def demo(
 
 @app.command()
 def init(
-    path: Annotated[Path, typer.Argument(help="The new file, or a folder.")] = Path("scenario.toml"),
+    path: Annotated[Path, typer.Argument(help="The new file, or a folder.")] = Path(
+        "scenario.toml"
+    ),
 ) -> None:
     """Write a commented scenario to start from."""
     from . import commands

@@ -26,7 +26,11 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def run(
-    scenario: Path, backend: str, policies: Sequence[str], settings: Sequence[str], out_dir: Path | None
+    scenario: Path,
+    backend: str,
+    policies: Sequence[str],
+    settings: Sequence[str],
+    out_dir: Path | None,
 ) -> int:
     experiment = load_experiment(scenario, policies, dict(map(parse_assignment, settings)))
     folder = api.prepare(experiment, backend, out_dir)

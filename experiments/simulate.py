@@ -32,7 +32,9 @@ class Simulation:
         self._origin = setting.network.origin
         self._routing = policy.routing
         self._directory = Directory(setting.paths, policy.search_radius())
-        self._planner = CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+        self._planner = (
+            CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
+        )
 
     def request(self, client: int, obj: int) -> dict[Trail, int]:
         """Serves a whole object, and returns the bytes that came by each trail."""
@@ -117,7 +119,9 @@ def blaming(spec: PolicySpec) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise RunError(f"Policy {spec.label!r} failed: {describe_fault(error, spec.name)}") from error
+        raise RunError(
+            f"Policy {spec.label!r} failed: {describe_fault(error, spec.name)}"
+        ) from error
 
 
 def _play(

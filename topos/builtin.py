@@ -54,7 +54,9 @@ def tree(depth: int = 2, fanout: int = 2, cost: float = 1.0) -> Network:
         nodes = nodes * fanout + 1
         if nodes > MAX_NODES:
             break
-    return _numbered("tree", nodes, (((node - 1) // fanout, node) for node in range(1, nodes)), cost)
+    return _numbered(
+        "tree", nodes, (((node - 1) // fanout, node) for node in range(1, nodes)), cost
+    )
 
 
 def _numbered(kind: str, nodes: int, pairs: Iterable[tuple[int, int]], cost: float) -> Network:

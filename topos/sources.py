@@ -48,7 +48,9 @@ def _options(kind: str, text: str) -> dict[str, float]:
         if name not in defaults:
             raise InputError(f"{kind} has no option {name!r}. {suggest(name, defaults)}")
         if name in options:
-            raise InputError(f"{kind} is given {name} twice. Write each option as name=value, once.")
+            raise InputError(
+                f"{kind} is given {name} twice. Write each option as name=value, once."
+            )
         number_type = type(defaults[name])
         try:
             options[name] = number_type(value)

@@ -60,7 +60,8 @@ class Table:
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         """Each row's wanted cells. `line` and `error` follow the row last yielded."""
-        for self.line, row in self._rows():
+        for line, row in self._rows():
+            self.line = line
             for column in self._required:
                 if not row[column]:
                     raise self.error(f"{column} is empty. Fill it in or remove the row.")

@@ -82,6 +82,8 @@ class Cache:
     async def _serve_daemon(self, http: HttpRequest, selection: Selection) -> HttpResponse:
         request, for_placement = self._parse_fetch(http, selection)
         if not self._relays and self._node.held_run(request) is None:
+            # Once the switches know of the loss, the requester's next try finds another holder.
+            await self._announce()
             raise Refusal(MISDIRECTED)
         if for_placement:
             reply, data = await self._relay_placement(request)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import socket
 
@@ -36,6 +37,7 @@ class DaemonSpec(msgspec.Struct):
 class Daemon:
     def __init__(self) -> None:
         self._policy_name = ""
+        self._announced: asyncio.Future[None] | None = None
 
     async def start(self, encoded: bytes) -> None:
         spec = codec.decode_as(encoded, DaemonSpec)
@@ -51,8 +53,9 @@ class Daemon:
             own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
             await self._peers.listen(socket.create_server(own_address))
         await serve(listen_for_content(addresses.HTTP_PORT), self._cache.handle)
-        handlers = {"cuts": upstream.set_cuts, "place": self._place}
-        self._controller = await Channel.to(spec.controller_socket, handlers)
+        self._controller = await Channel.to(
+            spec.controller_socket, {"cuts": upstream.set_cuts, "place": self._place}
+        )
         await self._controller.call("register", node.id)
         log.info("node %d, %r, runs %r", node.id, spec.name, spec.node.policy.label)
 
@@ -77,9 +80,9 @@ class Daemon:
     async def _announce(self) -> None:
         if changes := self._node.store.take_changes():
             argument = self._node.id, codec.pack_masks(changes)
-            announced = self._controller.call("announce", argument)
-            if self._waits_for_rules:
-                await announced
+            self._announced = self._controller.call("announce", argument)
+        if self._announced and self._waits_for_rules:
+            await self._announced
 
 
 def main() -> None:

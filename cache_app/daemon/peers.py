@@ -6,7 +6,7 @@ import asyncio
 import logging
 import socket
 from collections.abc import Mapping
-from typing import Optional, cast
+from typing import NamedTuple, cast
 
 import msgspec
 
@@ -18,13 +18,20 @@ log = logging.getLogger(__name__)
 MAX_MESSAGE_BYTES = 64 << 20
 SILENCE_SECONDS = 20.0
 
-# Sender, round, message. A round without a message is sent too, so that nobody waits for it.
-_Envelope = tuple[int, int, Optional[bytes]]
+
+class _Envelope(NamedTuple):
+    sender: int
+    round: int
+    # A round without a message is sent too, so that nobody waits for it.
+    message: bytes | None
 
 
 class Peers:
     def __init__(
-        self, node: int, neighbours: Mapping[int, tuple[str, int]], patience: float = SILENCE_SECONDS
+        self,
+        node: int,
+        neighbours: Mapping[int, tuple[str, int]],
+        patience: float = SILENCE_SECONDS,
     ) -> None:
         self._node = node
         self._addresses = neighbours

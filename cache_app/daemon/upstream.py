@@ -60,12 +60,15 @@ class Upstream:
             headers.FETCH: headers.format_fetch(request.client, request.hops, for_placement),
             **headers.format_fields(request.fields),
         }
-        roles = (Role.FETCH, Role.FETCH_FROM_ORIGIN)
+        steered, bypassing = Role.FETCH, Role.FETCH_FROM_ORIGIN
         if for_placement:
-            roles = (Role.PLACEMENT, Role.PLACEMENT_FROM_ORIGIN)
-        for role in roles:
+            steered, bypassing = Role.PLACEMENT, Role.PLACEMENT_FROM_ORIGIN
+        # A holder that has just lost the chunk refuses; the origin never does.
+        for role in (steered, steered, bypassing):
             endpoint = self._locate(request, role)
-            response = await self._client.get(endpoint, object_path(request.object), request_headers)
+            response = await self._client.get(
+                endpoint, object_path(request.object), request_headers
+            )
             if response.status != MISDIRECTED:
                 break
         received = wanted[: len(response.body)]

@@ -95,6 +95,11 @@ class Policy:
         return False
 
 
+def stores_replies(policy: Policy) -> bool:
+    """Whether passing traffic can change what a cache holds."""
+    return type(policy).admit is not Policy.admit
+
+
 class ScheduledPolicy(Policy):
     """What periodic and central policies share: they act on demand, once per tick."""
 

@@ -11,7 +11,9 @@ class Lfu(PeriodicPolicy):
     def placement(self) -> Placement:
         demand, held = self.node.demand(), self.node.held()
         # On equal demand an object that is already here stays, which saves a fetch.
-        ranked = sorted({*demand, *held}, key=lambda obj: (-demand.get(obj, 0), obj not in held, obj))
+        ranked = sorted(
+            {*demand, *held}, key=lambda obj: (-demand.get(obj, 0), obj not in held, obj)
+        )
         chosen, free = [], self.node.capacity
         for obj in ranked:
             if self.node.catalog.sizes[obj] <= free:

@@ -16,7 +16,7 @@ class Parameter(NamedTuple):
 def parameters_of(policy: type[Policy]) -> dict[str, Parameter]:
     parameters = {}
     for name, hint in get_type_hints(policy, include_extras=True).items():
-        is_constant = get_origin(hint) is ClassVar or hasattr(Policy, name) and name != "eviction"
+        is_constant = get_origin(hint) is ClassVar or (hasattr(Policy, name) and name != "eviction")
         if name.startswith("_") or is_constant or not hasattr(policy, name):
             continue
         notes = get_args(hint)[1:] if get_origin(hint) is Annotated else ()

@@ -87,7 +87,7 @@ def _load_file(file: str) -> ModuleType:
         raise InputError(f"there is no file {file!r}. Check the path.")
     try:
         return _execute(file, Path(file).read_bytes())
-    except Exception as error:  # noqa: BLE001 - the user's code may raise anything
+    except Exception as error:
         raise InputError(f"{describe_fault(error, file + ':')}. Correct the file.") from error
 
 

@@ -36,7 +36,7 @@ def emulate(experiment: Experiment, monitor: Monitor, folder: OutputFolder) -> N
         with theirs:
             worker = subprocess.Popen(
                 [*unshare_command(), sys.executable, "-m", f"{__package__}.worker"],
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 stdout=log,
                 stderr=log,
                 pass_fds=[logs],

@@ -1,7 +1,7 @@
 """The three paces: when each request, tick and sample of the timeline may begin."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Hashable
+from collections.abc import Callable, Coroutine, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,18 +12,22 @@ from ..scenario.schema import Pace
 Work = Callable[[], Coroutine[Any, Any, None]]
 
 _MOST_REAL_REQUESTS = 2000
-# How many requests may wait behind an equal one, for each that may be in flight.
+# How many requests may wait behind others, for each that may be in flight.
 _LOOK_AHEAD = 4
 
 
 class Pacer:
     """`fast` keeps `concurrency` requests in flight, and stops the traffic for each mark.
     `lockstep` is the same with one request. `real` follows the clock, and stops for nothing.
+
+    With `in_order`, no request overtakes one that is waiting. Overtaking would bunch up the
+    requests for popular objects, and shared caches would see more hits than they should.
     """
 
-    def __init__(self, pace: Pace, concurrency: int) -> None:
+    def __init__(self, pace: Pace, concurrency: int, in_order: bool) -> None:
         # The most that a request started after its time, in seconds.
         self.worst_lag = 0.0
+        self._in_order = in_order
         self._by_clock = pace == "real"
         limit = {"lockstep": 1, "fast": concurrency, "real": _MOST_REAL_REQUESTS}[pace]
         self._in_flight = asyncio.Semaphore(limit)
@@ -33,17 +37,22 @@ class Pacer:
         self._marks: dict[str, asyncio.Task[None]] = {}
         self._zero: float | None = None
 
-    async def request(self, time: float, key: Hashable, work: Work) -> None:
-        """Starts a request. Unless the clock rules, it waits for the last one with the same key,
-        which in workload time has long been answered."""
+    async def request(self, time: float, keys: Sequence[Hashable], work: Work) -> None:
+        """Starts a request. Unless the clock rules, it waits for those that share a key with it,
+        since in workload time they have long been answered."""
         await self._wait_until(time)
         await self._accepted.acquire()
         if self._zero is not None:
             self.worst_lag = max(self.worst_lag, _now() - self._zero - time)
-        earlier = None if self._by_clock else self._last.get(key)
-        task = self._last[key] = spawn(self._run_request(earlier, work))
+        keys = () if self._by_clock else keys
+        earlier = {self._last[key] for key in keys if key in self._last}
+        if earlier and self._in_order:
+            await asyncio.wait(earlier)
+            earlier.clear()
+        task = spawn(self._run_request(earlier, work))
+        self._last.update(dict.fromkeys(keys, task))
         self._requests.add(task)
-        task.add_done_callback(partial(self._end_request, key))
+        task.add_done_callback(partial(self._end_request, keys))
 
     async def mark(self, time: float, kind: str, work: Work, alone: bool = False) -> None:
         """Runs a tick or a sample. By the clock it runs beside the traffic, unless `alone`."""
@@ -67,17 +76,18 @@ class Pacer:
             self._zero = _now() if self._zero is None else self._zero
             await asyncio.sleep(max(0, self._zero + time - _now()))
 
-    async def _run_request(self, earlier: asyncio.Task[None] | None, work: Work) -> None:
+    async def _run_request(self, earlier: set[asyncio.Task[None]], work: Work) -> None:
         if earlier:
-            await asyncio.wait([earlier])
+            await asyncio.wait(earlier)
         async with self._in_flight:
             await work()
 
-    def _end_request(self, key: Hashable, task: asyncio.Task[None]) -> None:
+    def _end_request(self, keys: Sequence[Hashable], task: asyncio.Task[None]) -> None:
         self._accepted.release()
         self._requests.discard(task)
-        if self._last.get(key) is task:
-            del self._last[key]
+        for key in keys:
+            if self._last.get(key) is task:
+                del self._last[key]
 
 
 async def _after(earlier: asyncio.Task[None] | None, work: Work) -> None:

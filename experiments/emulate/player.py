@@ -11,7 +11,8 @@ from cachelab.cache_app import codec
 from cachelab.cache_app.channel import Channel
 from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies import CentralPolicy, Policy
-from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.cache_app.policies.base import ScheduledPolicy, stores_replies
+from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
 
 from ..experiment import Experiment
@@ -42,9 +43,13 @@ class Player:
         self._recording = recording
         scenario = experiment.scenario
         self._warmup = scenario.workload.warmup
-        self._pacer = Pacer(scenario.workload.pace, scenario.emulation.concurrency)
-        is_counted = isinstance(policy, CentralPolicy) and policy.demand == "measured"
-        self._users = Users(experiment.setting.catalog, by_content_address=is_counted)
+        self._users = Users(experiment.setting.catalog, counts_demand(policy))
+        paths, network = experiment.setting.paths, experiment.setting.network
+        relays = any(paths.upstream(node) != network.origin for node in network.nodes)
+        self._shares_caches = {"nearest": True, "on-path": relays, "direct": False}[policy.routing]
+        self._pacer = Pacer(
+            scenario.workload.pace, scenario.emulation.concurrency, in_order=self._shares_caches
+        )
         self._failures = 0
         self._interval = Interval.starting(0, len(daemons))
         recording.intervals.append(self._interval)
@@ -85,9 +90,15 @@ class Player:
             if should_stop():
                 return False
             request = partial(self._request, self._interval, node, obj)
-            await self._pacer.request(time, (node, obj), request)
+            await self._pacer.request(time, self._order_keys(node, obj), request)
             self._interval.end = time
         return True
+
+    def _order_keys(self, node: int, obj: int) -> list[tuple[str, int]]:
+        """Requests that could change each other's outcome keep their order at any pace."""
+        if not stores_replies(self._policy):
+            return []
+        return [("node", node), ("object", obj)] if self._shares_caches else [("node", node)]
 
     async def _request(self, interval: Interval, node: int, obj: int) -> None:
         try:

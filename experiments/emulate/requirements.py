@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cachelab.cache_app.catalog import ContentAddresses
-from cachelab.cache_app.policies import CentralPolicy
+from cachelab.controller.central import counts_demand
 from cachelab.topos import addresses
 from cachelab.topos.errors import InputError
 
@@ -48,7 +48,16 @@ def tool_path() -> str:
 def unshare_command() -> list[str]:
     """Runs what follows as process 1 of new namespaces, all of which end when it does."""
     as_root = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
-    return ["unshare", *as_root, "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child"]
+    return [
+        "unshare",
+        *as_root,
+        "--net",
+        "--mount",
+        "--pid",
+        "--fork",
+        "--mount-proc",
+        "--kill-child",
+    ]
 
 
 def ryu_manager() -> str | None:
@@ -106,8 +115,7 @@ def _size_problem(experiment: Experiment) -> str | None:
     if len(catalog) > limit or ContentAddresses(catalog).used > limit:
         return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
     for spec in experiment.policies:
-        counts_demand = isinstance(p := spec.create(), CentralPolicy) and p.demand == "measured"
-        if counts_demand and nodes * len(catalog) > MAX_DEMAND_RULES:
+        if counts_demand(spec.create()) and nodes * len(catalog) > MAX_DEMAND_RULES:
             return (
                 f"{spec.label} needs a flow counter for each node and object, at most "
                 f'{MAX_DEMAND_RULES:,}. Use fewer objects or demand = "oracle"'
@@ -135,5 +143,7 @@ def _tun_problem() -> str | None:
     if not os.path.exists("/dev/net/tun"):
         return f"Open vSwitch needs /dev/net/tun. Run `sudo modprobe tun`, or {_SIMULATE}."
     if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
-        return f"Open vSwitch needs /dev/net/tun, which only root may open. Use sudo, or {_SIMULATE}."
+        return (
+            f"Open vSwitch needs /dev/net/tun, which only root may open. Use sudo, or {_SIMULATE}."
+        )
     return None

@@ -35,14 +35,14 @@ class Testbed:
         uses_ryu = self._experiment.scenario.emulation.controller == "ryu"
         world.start_controller(self._processes, ryu_manager if uses_ryu else None)
         self.controller = await Channel.to(world.CONTROLLER_SOCKET, {})
-        world.start_switch_daemons(self._processes)
+        switch_daemon = world.start_switch_daemons(self._processes)
         # In a thread, so that a death or a request to stop is still noticed.
-        self._world = await asyncio.to_thread(world.World, setting.network)
+        self.world = await asyncio.to_thread(world.World, setting.network)
         origin = setting.network.origin
         _, self._origin = await self._start_on(origin, "origin", "The origin", "origin.log")
         # A switch that finds no controller waits a second before it tries again.
         await self.controller.call("ping")
-        await asyncio.to_thread(self._world.start)
+        await asyncio.to_thread(self.world.start, switch_daemon)
         await self._origin.call("start", codec.encode(Origin(origin, setting.catalog)))
 
     @asynccontextmanager
@@ -55,7 +55,10 @@ class Testbed:
         configured = self.controller.call("configure", codec.encode(SessionSpec(setting, policy)))
         daemons = [
             await self._start_on(
-                node, "main", f"The daemon of node {name!r}", f"{position + 1}-{host_name(node)}.log"
+                node,
+                "main",
+                f"The daemon of node {name!r}",
+                f"{position + 1}-{host_name(node)}.log",
             )
             for node, name in enumerate(names)
         ]
@@ -84,8 +87,14 @@ class Testbed:
     ) -> tuple["Popen[bytes]", Channel]:
         ours, theirs = socket.socketpair()
         # The last argument is only there to tell the processes apart in `ps`.
-        command = [sys.executable, "-u", "-m", f"cachelab.cache_app.daemon.{module}", host_name(node)]
+        command = [
+            sys.executable,
+            "-u",
+            "-m",
+            f"cachelab.cache_app.daemon.{module}",
+            host_name(node),
+        ]
         with theirs:
-            popen = self._world.popen_on(node)
+            popen = self.world.popen_on(node)
             process = self._processes.start(title, log_name, command, popen, stdin=theirs)
         return process, await Channel.over(ours, {})

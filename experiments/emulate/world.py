@@ -22,6 +22,7 @@ from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import CacheTopo, host_name
 from cachelab.topos.network import Network
 
+from .buffers import enlarge_port_buffers
 from .processes import Processes
 
 # A file system of the run's own covers this folder. It holds every management socket.
@@ -56,10 +57,13 @@ def start_controller(processes: Processes, ryu_manager: str | None) -> None:
         listener.bind(CONTROLLER_SOCKET)
         listener.listen(socket.SOMAXCONN)
         command.append("cachelab.controller.app")
-        processes.start("The controller", "controller.log", command, stdin=listener, env=environment)
+        processes.start(
+            "The controller", "controller.log", command, stdin=listener, env=environment
+        )
 
 
-def start_switch_daemons(processes: Processes) -> None:
+def start_switch_daemons(processes: Processes) -> int:
+    """Returns the process id of ovs-vswitchd."""
     _run("ovsdb-tool", "create")
     quiet = ["-vsyslog:off", "-vconsole:warn", "--no-chdir"]
     database = [f"--remote=punix:{PRIVATE}/db.sock", str(PRIVATE / "conf.db")]
@@ -70,8 +74,10 @@ def start_switch_daemons(processes: Processes) -> None:
     # counter is never behind.
     settings = ["set", "Open_vSwitch", ".", "other_config:flow-limit=0"]
     _run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init", "--", *settings)
-    quiet.append("-vofproto_dpif_upcall:console:err")
-    start("ovs-vswitchd", "ovs-vswitchd.log", ["ovs-vswitchd", "--disable-system", *quiet])
+    command = ["ovs-vswitchd", "--disable-system", *quiet, "-vofproto_dpif_upcall:console:err"]
+    # It allocates and frees a batch of frames for each port in each loop; keep that memory.
+    environment = {**os.environ, "MALLOC_TOP_PAD_": str(64 << 20)}
+    return start("ovs-vswitchd", "ovs-vswitchd.log", command, env=environment).pid
 
 
 class World:
@@ -84,8 +90,9 @@ class World:
             controller=partial(_Controller, ip="127.0.0.1", port=_OPENFLOW_PORT),
         )
 
-    def start(self) -> None:
+    def start(self, switch_daemon: int) -> None:
         self.mininet.start()
+        enlarge_port_buffers(switch_daemon)
 
     def popen_on(self, node: int) -> Any:
         return self.mininet[host_name(node)].popen

@@ -85,12 +85,14 @@ def scenario_text(experiment: Experiment, folder: Path) -> str:
 
 def _without_blanks(value: Any) -> Any:
     if isinstance(value, dict):
-        return {str(k): _without_blanks(item) for k, item in value.items() if item not in (None, {})}
+        return {
+            str(k): _without_blanks(item) for k, item in value.items() if item not in (None, {})
+        }
     return [_without_blanks(item) for item in value] if isinstance(value, list) else value
 
 
 def _flatten(row: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in row.items():
         if isinstance(value, Mapping):
             flat |= {f"{key}_{inner}": item for inner, item in _flatten(value).items()}

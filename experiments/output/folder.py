@@ -51,7 +51,7 @@ class Folder:
         except OSError as error:
             draft.unlink(missing_ok=True)
             raise RunError(
-                f"Cannot write {self.path / name}: {error.strerror}. Free space, or use another --out."
+                f"Cannot write {self.path / name}: {error.strerror}. Free some space."
             ) from None
 
     def _give_away(self, target: Path | int) -> None:
@@ -98,4 +98,5 @@ class OutputFolder(Folder):
                 self.make()
             except FileExistsError:
                 continue
-            return self._claim()
+            break
+        self._claim()

@@ -49,7 +49,8 @@ class Outcome:
             "worst_lag_seconds": round(self.recording.worst_lag, 3),
             "metrics": metrics,
             "warmup": {
-                key: before[key] for key in ("requests", "failed", "control_bytes", "placement_bytes")
+                key: before[key]
+                for key in ("requests", "failed", "control_bytes", "placement_bytes")
             },
             "wire": _wire_summary(wire, metrics) if wire else None,
             "nodes": nodes,

@@ -30,7 +30,8 @@ def resolve_workload(
     for key in ("alpha", "rate") if section.kind == "trace" else ("file",):
         if getattr(section, key) is not None:
             raise document.error(
-                ("workload", key), f"a {section.kind} workload has no {key}. Remove it, or set kind."
+                ("workload", key),
+                f"a {section.kind} workload has no {key}. Remove it, or set kind.",
             )
     resolve = _resolve_trace if section.kind == "trace" else _resolve_zipf
     workload, catalog = resolve(document, scenario, network)
@@ -68,7 +69,9 @@ def _resolve_trace(
         raise document.error(("workload", "file"), 'a trace needs a file. Add file = "NAME.csv".')
     path = document.folder / os.path.expanduser(section.file)
     if not os.path.exists(path):
-        raise document.error(("workload", "file"), f"there is no file {str(path)!r}. Check the path.")
+        raise document.error(
+            ("workload", "file"), f"there is no file {str(path)!r}. Check the path."
+        )
     trace, sizes = read_trace(path, network, section.duration)
     section.file, section.duration = os.path.abspath(path), trace.duration
     if wanted.objects not in (None, trace.object_count):

@@ -1,0 +1,26 @@
+import shutil
+import subprocess
+import sys
+
+from tests.helpers import ROOT, cachelab, read_summary
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    def call(*command):
+        subprocess.run(command, check=True, cwd=tmp_path)
+
+    ignored = shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
+    shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+    call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source")
+    shutil.rmtree(tmp_path / "source")
+    call(sys.executable, "-m", "venv", "env")
+    call("env/bin/pip", "install", "--quiet", *tmp_path.glob("*.whl"))
+    # A student's own files must not shadow the product's.
+    for name in ("controller.py", "random.py"):
+        (tmp_path / name).write_text("raise SystemExit('shadowed')")
+
+    done = cachelab("demo", "--out", "out", command=["env/bin/cachelab"], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    runs = read_summary(tmp_path / "out")["runs"]
+    assert [(run["backend"], run["complete"]) for run in runs] == [("emulate", True)] * 4
+    assert all(title in done.stdout for title in ("NTC", "AHT", "Byte-hit ratio"))

@@ -1,0 +1,51 @@
+"""In lockstep, emulation equals simulation. A policy joins this test by being registered."""
+
+import pytest
+
+from cachelab.cache_app.policies.registry import POLICIES
+from tests.helpers import example_policy
+
+EXAMPLES = ["Stripes", "Lottery", "Breathing", "Busiest"]
+NAMES = [*POLICIES, *EXAMPLES]
+# Names that no shell or interface would take, and costs that differ by direction.
+LINKS = """source,target,cost,reverse_cost
+a b;$(c),Zürich,2,9
+a b;$(c),a very long name of a node,3,3
+Zürich,=1+1,4,1
+a very long name of a node,=1+1,3,3
+=1+1,origin,1,2
+"""
+
+
+@pytest.fixture(scope="module")
+def runs(results_of, tmp_path_factory):
+    links = tmp_path_factory.mktemp("parity") / "links.csv"
+    links.write_text(LINKS)
+    scenario = {
+        "topology": {"source": str(links), "origin": ["a b;$(c)"], "origin_cost": 40},
+        "catalog": {"objects": 8, "chunks": 6, "chunk_size": 700},
+        "caches": {"size": 10, "nodes": {"=1+1": 15}},
+        "workload": {"rate": 6, "duration": 8, "warmup": 1, "pace": "lockstep"},
+        "metrics": {"interval": 2},
+        "policy": [{"name": n if n in POLICIES else example_policy(n), "label": n} for n in NAMES],
+    }
+    emulated, simulated = (
+        results_of(scenario, backend).runs for backend in ("emulate", "simulate")
+    )
+    return {e["label"]: (e, s) for e, s in zip(emulated, simulated, strict=True)}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_emulation_equals_simulation(runs, name):
+    emulated, simulated = runs[name]
+    assert (emulated["backend"], emulated["complete"]) == ("emulate", True)
+    assert emulated["wire"]["link_bytes"] > 0
+    assert (sum(node["hits"] for node in simulated["nodes"].values()) > 0) == (name != "none")
+    for node, expected in simulated["nodes"].items():
+        assert {key: emulated["nodes"][node][key] for key in expected} == expected
+    assert emulated["metrics"] == simulated["metrics"]
+
+
+@pytest.mark.parametrize("name", ["Stripes", "Lottery", "Busiest"])
+def test_messages_fields_and_orders_are_counted(runs, name):
+    assert runs[name][0]["metrics"]["control_bytes"] > 0

@@ -1,0 +1,39 @@
+import pytest
+
+from tests.helpers import example_policy, read_csv
+
+POLICIES = ["lce", "lcd", "nrr", "lfu", "Stripes"]
+
+
+@pytest.fixture(scope="module", params=["transit", "Paris"])
+def results(request, results_of):
+    scenario = {
+        "topology": {"origin": request.param},
+        "catalog": {"objects": 30, "chunks": 3, "chunk_size": "16KiB"},
+        # Unequal caches, so that an average over nodes differs from one over bytes.
+        "caches": {"size": 9, "nodes": {"Paris": 60, "Vienna": 0}},
+        "workload": {"rate": 10, "duration": 6, "warmup": 1},
+        "metrics": {"interval": 2},
+        "policy": [{"name": example_policy(n) if n == "Stripes" else n} for n in POLICIES],
+    }
+    return results_of(scenario, "emulate")
+
+
+@pytest.mark.parametrize("metric", ["ntc", "aht", "byte_hit_ratio"])
+def test_the_wire_account_is_within_3_percent_of_the_payload(results, metric):
+    assert [run["label"] for run in results.runs] == POLICIES
+    for run in results.runs:
+        assert run["metrics"][metric] > 0
+        assert run["wire"][metric] == pytest.approx(run["metrics"][metric], rel=0.03), run["label"]
+
+
+def test_the_accounts_agree_on_every_link_and_overhead_stands_apart(results):
+    rows = read_csv(results.folder / "links.csv")
+    for row in rows:
+        payload, counted = int(row["payload_bytes"]), int(row["wire_payload_bytes"])
+        # The allowance is for one segment that TCP sends twice on a busy machine.
+        assert counted == pytest.approx(payload, rel=0.03, abs=9000)
+        overhead = int(row["wire_placement_bytes"]) + int(row["wire_control_bytes"])
+        assert int(row["wire_bytes"]) >= counted + overhead
+    assert {row["label"] for row in rows if int(row["wire_control_bytes"])} == {"Stripes"}
+    assert {row["label"] for row in rows if int(row["wire_placement_bytes"])} == {"lfu", "Stripes"}

@@ -1,0 +1,111 @@
+"""Policies that between them use every part of the interface."""
+
+import numpy as np
+
+from cachelab.cache_app.policies import CentralPolicy, PeriodicPolicy, Policy
+
+
+class Stripes(PeriodicPolicy):
+    """Set-up step, messages and partial objects: a stripe of what the neighbourhood wants most."""
+
+    routing = "nearest"
+    rounds: int = 2
+    pre_rounds: int = 3
+
+    def plan(self, network):
+        return [node % 3 for node in network.paths.network.nodes]
+
+    def start(self):
+        self.interest = np.zeros(len(self.node.catalog))
+
+    def send(self, round):
+        for obj, rate in self.node.demand().items():
+            self.interest[obj] += rate
+        return {other: self.interest for other in self.node.neighbours if (other + round) % 3}
+
+    def receive(self, round, messages):
+        self.interest = np.mean([self.interest, *messages.values()], axis=0)
+
+    def placement(self):
+        catalog, wanted, free = self.node.catalog, {}, self.node.capacity
+        for obj in np.argsort(-self.interest, kind="stable"):
+            count = len(catalog.chunks(obj))
+            stripe = range(self.node.plan * count // 3, (self.node.plan + 1) * count // 3)
+            free -= catalog.bytes_in(obj, stripe)
+            if free < 0:
+                break
+            wanted[obj] = stripe
+        return wanted
+
+
+class Lottery(Policy):
+    """Fields and randomness: the server picks which cache on the way down stores."""
+
+    def on_request(self, request):
+        request.fields.setdefault("path", []).append(self.node.id)
+
+    def on_hit(self, request, reply):
+        reply.fields["winner"] = self.node.random.choice(request.fields["path"])
+
+    def admit(self, request, reply):
+        if "winner" not in reply.fields:
+            self.on_hit(request, reply)
+        return reply.fields["winner"] == self.node.id
+
+
+class Breathing(PeriodicPolicy):
+    """Changing cache sizes: full size after even rounds, half after odd ones."""
+
+    def start(self):
+        self.full = self.node.capacity
+
+    def receive(self, round, messages):
+        self.node.resize(self.full // (1 + round % 2))
+
+    def admit(self, request, reply):
+        return True
+
+
+class Busiest(CentralPolicy):
+    """A central policy: every node holds the object that its successor's users want most."""
+
+    def place(self, network, demand):
+        return {
+            (node - 1) % len(demand): [max(rates, key=rates.get)]
+            for node, rates in enumerate(demand)
+            if rates
+        }
+
+
+class Relay(CentralPolicy):
+    """Moves every object to the next node at each tick, skipping node 0."""
+
+    routing = "nearest"
+    demand: str = "oracle"
+    ticks = 0
+
+    def place(self, network, demand):
+        holder = 1 + self.ticks % (len(demand) - 1)
+        self.ticks += 1
+        everything = range(len(network.catalog))
+        return {node: everything if node == holder else [] for node in range(len(demand))}
+
+
+class Faulty(Policy):
+    def admit(self, request, reply):
+        return 1 / 0
+
+
+class FaultyCentre(CentralPolicy):
+    def place(self, network, demand):
+        return {}["missing"]
+
+
+class Overfull(PeriodicPolicy):
+    def placement(self):
+        return range(len(self.node.catalog))
+
+
+class Stranger(PeriodicPolicy):
+    def send(self, round):
+        return {self.node.id: "hello"}

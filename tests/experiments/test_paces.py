@@ -1,0 +1,44 @@
+import asyncio
+from functools import partial
+
+import pytest
+
+from cachelab.experiments.emulate.paces import Pacer
+
+
+def play(pace, keys, in_order=False, concurrency=3):
+    """The order in which requests start, and the most that were in flight at once."""
+    started, running, most = [], set(), 0
+
+    async def work(number):
+        nonlocal most
+        started.append(number)
+        running.add(number)
+        most = max(most, len(running))
+        for _ in range(10):
+            await asyncio.sleep(0)
+        running.remove(number)
+
+    async def tick():
+        assert not running
+
+    async def scenario():
+        pacer = Pacer(pace, concurrency, in_order)
+        for number, key in enumerate(keys):
+            await pacer.request(0, [key], partial(work, number))
+        await pacer.mark(0, "tick", tick)
+
+    asyncio.run(scenario())
+    return started, most
+
+
+@pytest.mark.parametrize(("pace", "most"), [("lockstep", 1), ("fast", 3), ("real", 4)])
+def test_how_many_requests_are_in_flight(pace, most):
+    started, seen = play(pace, "abcd")
+    assert started == [0, 1, 2, 3]
+    assert seen == most
+
+
+def test_requests_with_one_key_wait_for_each_other():
+    assert play("fast", "aab") == ([0, 2, 1], 2)
+    assert play("fast", "aab", in_order=True) == ([0, 1, 2], 2)
