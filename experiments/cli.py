@@ -1,5 +1,6 @@
 """The command line. The commands' code loads only once one is chosen, so --help is quick."""
 
+import io
 import os
 import sys
 from enum import Enum
@@ -126,6 +127,9 @@ def doctor() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot encode must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     if "SUDO_UID" in os.environ:
         # Root must leave no compiled files among the user's own.
         sys.dont_write_bytecode = True

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 from .builder import LinkRecord, build_network
 from .network import Network
 from .table import Table
+
+log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "source": ["from", "src"],
@@ -25,9 +28,18 @@ def read_edge_list(path: Path) -> Network:
 
 
 def _records(table: Table) -> Iterator[LinkRecord]:
+    spellings: dict[str, set[str]] = {}
     for row in table:
+        for name in (row["source"], row["target"]):
+            spellings.setdefault(name.casefold(), set()).add(name)
         numbers = [table.number(row, column) for column in _NUMERIC]
         record = LinkRecord(row["source"], row["target"], *numbers)
         if record.bandwidth_mbps == 0:
             raise table.error("bandwidth_mbps is 0. Leave it empty for a link without a limit.")
         yield record
+    if twins := next((names for names in spellings.values() if len(names) > 1), None):
+        log.warning(
+            "%s: %s differ only in letter case, and are separate nodes.",
+            table.path,
+            " and ".join(map(repr, sorted(twins))),
+        )

@@ -1,6 +1,7 @@
 """A scenario as the user wrote it, with the command line's changes, and where each key stands."""
 
 import copy
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,8 @@ import tomli
 
 from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.text import read_text
+
+log = logging.getLogger(__name__)
 
 Key = tuple[str | int, ...]
 
@@ -39,6 +42,8 @@ class Document:
         if os.path.isfile(path) and path.stat().st_size > MAX_SCENARIO_BYTES:
             raise InputError(f"{path}: too large for a scenario. Name the TOML file, not a trace.")
         text = read_text(path)
+        if not text.strip():
+            log.warning("%s is empty, so every key has its default.", path)
         try:
             data = tomli.loads(text)
         except tomli.TOMLDecodeError as error:

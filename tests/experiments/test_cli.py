@@ -118,3 +118,8 @@ def test_ctrl_c_in_the_simulator_keeps_partial_results(tmp_path):
     summary = read_summary(tmp_path)
     assert (process.returncode, summary["complete"]) == (130, False)
     assert [run["complete"] for run in summary["runs"]] == [False]
+
+
+def test_names_print_on_a_terminal_that_only_has_ascii(write):
+    links = write("net.csv", "source,target\nZürich,Bern\n")
+    assert "Z\\xfcrich" in cachelab("topo", links, env={"PYTHONIOENCODING": "ascii"}).stdout

@@ -89,3 +89,8 @@ def test_damaged_files_load_or_give_a_message(write):
         except InputError:
             outcomes.add(InputError)
     assert outcomes == {Network, InputError}
+
+
+def test_names_that_differ_in_case_alone_get_a_warning(write, caplog):
+    assert len(read_edge_list(write("net.csv", "source,target\nBern,x\nx,BERN\n")).names) == 3
+    assert "'BERN' and 'Bern' differ only in letter case" in caplog.text
