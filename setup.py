@@ -25,10 +25,13 @@ setup(
         "jinja2>=3.1",
         "matplotlib>=3.8",
         "msgspec>=0.19",
+        "networkx>=3.2",
         "numpy>=1.26",
         "rich>=13",
+        "scipy>=1.11",
         "tomli>=2.0",
         "tomli-w>=1.0",
+        "topohub>=1.5",
         "typer>=0.15",
         "httptools>=0.6" + LINUX,
         "mininet>=2.3.0.dev6" + LINUX,
@@ -38,7 +41,7 @@ setup(
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
     ],
     extras_require={
-        "test": ["mypy", "networkx", "pytest", "pytest-timeout", "ruff"],
+        "test": ["mypy", "pytest", "pytest-timeout", "ruff"],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

@@ -16,13 +16,22 @@ class Catalog(msgspec.Struct, dict=True):
     chunk_size: int
     # The bytes that count as one chunk in costs and cache sizes.
     unit: float
+    # By object, the node behind which the origin serves it; None if every link to it serves all.
+    producers: list[int] | None = None
 
     @classmethod
     def uniform(cls, objects: int, chunks: int, chunk_size: int) -> Catalog:
         return cls([chunks * chunk_size] * objects, chunk_size, chunk_size)
 
+    @classmethod
+    def of_whole_objects(cls, sizes: list[int]) -> Catalog:
+        return cls(sizes, max(sizes), sum(sizes) / len(sizes))
+
     def __len__(self) -> int:
         return len(self.sizes)
+
+    def producer(self, obj: int) -> int | None:
+        return self.producers[obj] if self.producers else None
 
     def chunks(self, obj: int) -> range:
         return range(-(-self.sizes[obj] // self.chunk_size))

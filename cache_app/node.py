@@ -20,12 +20,14 @@ from .policies.registry import PolicySpec
 from .store import Store
 
 MAX_FIELD_BYTES = 1024
+NO_CHUNKS = range(0)
 
 
 class NodeSpec(msgspec.Struct):
     id: int
     neighbours: dict[int, float]
-    origin_cost: float
+    # By producer; under None where objects have none.
+    origin_costs: dict[int | None, float]
     capacity: int
     seed: int
     policy: PolicySpec
@@ -47,7 +49,8 @@ class Node:
     def __init__(self, spec: NodeSpec, catalog: Catalog) -> None:
         self.id = spec.id
         self.neighbours: Mapping[int, float] = spec.neighbours
-        self.origin_cost = spec.origin_cost
+        self.now = 0.0
+        self._origin_costs = spec.origin_costs
         self.catalog = catalog
         self.random = Random(f"{spec.seed}/policy/{spec.id}")
         self.plan: Any = codec.decode(spec.plan)
@@ -58,9 +61,6 @@ class Node:
         if policy.routing == "nearest":
             self.store.track_changes()
         self.may_admit = stores_replies(policy)
-        self.sends_messages = (
-            isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send
-        )
         self._demand = Demand(1, 1)
         self._measures = False
         if isinstance(policy, PeriodicPolicy):
@@ -69,10 +69,16 @@ class Node:
         self._usage = Usage()
         policy.node = self
         policy.start()
+        self.peers: frozenset[int] = frozenset()
+        if isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send:
+            self.peers = frozenset(map(int, policy.peers()))
 
     @property
     def capacity(self) -> int:
         return self.store.capacity
+
+    def origin_cost(self, obj: int) -> float:
+        return self._origin_costs[self.catalog.producer(obj)]
 
     def resize(self, capacity: int) -> None:
         if capacity < 0:
@@ -98,7 +104,7 @@ class Node:
     def held_run(self, request: Request) -> range | None:
         """The stored chunks at the start of the request."""
         held = self.store.held.get(request.object, 0)
-        if not held >> request.chunks.start & 1:
+        if not held >> request.chunks.start & 1 or not request.chunks:
             return None
         return first_run(held & mask_of(request.chunks))
 
@@ -110,14 +116,24 @@ class Node:
         return request.chunks[: (held & -held).bit_length()]
 
     def look_up(self, request: Request) -> Reply | None:
+        """The reply, if this node has one. If the request is to `probe`, that comes next."""
         self.policy.on_request(request)
-        chunks = self.held_run(request)
+        if request.probe and self.policy.routing != "on-path":
+            raise PolicyError("it sent a probe, which needs on-path routing")
+        probe_ends_here = not (request.chunks or request.probe)
+        chunks = NO_CHUNKS if probe_ends_here else self.held_run(request)
         if chunks is None:
             return None
         self.store.touch(request.object, chunks)
         reply = Reply(chunks, (self.id,))
-        self.policy.on_hit(request, reply)
+        if not request.probe:
+            self.policy.on_hit(request, reply)
         return reply
+
+    def end_probe(self, request: Request, hit: Reply, answer: Reply) -> None:
+        """The fields that a probe brought back go on with this node's own reply."""
+        self.pass_back(request, answer)
+        hit.fields = answer.fields
 
     def pass_on(self, request: Request, chunks: range) -> Request:
         """The request as the next server will see it."""
@@ -145,6 +161,7 @@ class Node:
     def begin_tick(self, number: int, true_rates: Mapping[int, float] | None) -> range:
         """Updates demand and returns this tick's rounds. Tick 0 comes before any traffic."""
         policy = self._periodic
+        self.now = round(number * policy.tick, 9)
         self._demand.update(number, true_rates)
         stop = policy.pre_rounds + number * policy.rounds
         return range(stop - policy.rounds if number else 0, stop)
@@ -152,9 +169,9 @@ class Node:
     def send(self, round: int) -> dict[int, bytes]:
         messages = {}
         for neighbour, message in self._periodic.send(round).items():
-            if neighbour not in self.neighbours:
-                raise PolicyError(f"it sent to node {neighbour!r}, which is not a neighbour")
-            messages[neighbour] = encoded = codec.encode(message)
+            if neighbour not in self.peers:
+                raise PolicyError(f"it sent to node {neighbour!r}, which is not a peer")
+            messages[int(neighbour)] = encoded = codec.encode(message)
             self._usage.control += len(encoded)
         return messages
 
@@ -176,6 +193,9 @@ class Node:
         """Stores chunks that were fetched for a placement."""
         self._usage.placement += self.catalog.bytes_in(obj, chunks)
         self.store.put(obj, chunks, data)
+
+    def report(self) -> bytes:
+        return codec.encode(dict(self.policy.report()))
 
     def take_usage(self) -> Usage:
         usage, self._usage = self._usage, Usage()

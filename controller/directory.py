@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.chunks import runs
 from cachelab.topos.paths import Paths
 
@@ -11,13 +14,14 @@ Sources = list[tuple[range, int]]
 class Directory:
     """A holder qualifies within `radius` hops, unless the origin is cheaper."""
 
-    def __init__(self, paths: Paths, radius: int | None) -> None:
+    def __init__(self, paths: Paths, catalog: Catalog, radius: int | None) -> None:
+        self._catalog = catalog
         self._paths = paths
         self._radius = radius
         self._holders: dict[int, dict[int, int]] = {}
-        self._ranks: dict[int, dict[int, int]] = {}
+        self._ranks: dict[tuple[int, int | None], dict[int, int]] = {}
 
-    def update(self, node: int, held: dict[int, int]) -> None:
+    def update(self, node: int, held: Mapping[int, int]) -> None:
         """Records the chunk sets that the node now holds of these objects."""
         for obj, mask in held.items():
             holders = self._holders.setdefault(obj, {})
@@ -33,7 +37,7 @@ class Directory:
         holders = self._holders.get(obj)
         if not holders:
             return []
-        ranks = self._ranking(node)
+        ranks = self._ranking(node, self._catalog.producer(obj))
         sources: Sources = []
         covered = 0
         for holder in sorted(holders.keys() & ranks.keys(), key=ranks.__getitem__):
@@ -52,16 +56,16 @@ class Directory:
                 break
         return self._paths.network.origin, chunks
 
-    def _ranking(self, node: int) -> dict[int, int]:
-        if node not in self._ranks:
+    def _ranking(self, node: int, producer: int | None) -> dict[int, int]:
+        if (node, producer) not in self._ranks:
             origin = self._paths.network.origin
-            ways = self._paths.toward(node)
+            ways, from_origin = self._paths.toward(node), self._paths.from_origin(node, producer)
             qualified = [
                 holder
                 for holder, way in ways.items()
                 if holder not in (node, origin)
-                and way[:2] <= ways[origin][:2]
+                and way[:2] <= from_origin[:2]
                 and (self._radius is None or way.hops <= self._radius)
             ]
-            self._ranks[node] = {holder: rank for rank, holder in enumerate(qualified)}
-        return self._ranks[node]
+            self._ranks[node, producer] = {holder: rank for rank, holder in enumerate(qualified)}
+        return self._ranks[node, producer]

@@ -54,6 +54,21 @@ def demand_rules(catalog: Catalog, content: ContentAddresses, switch: int) -> It
         yield Rule(Table.INGRESS, _COUNTED, fields, _to_daemon(switch), cookie=cookie)
 
 
+def producer_rules(
+    paths: Paths, catalog: Catalog, content: ContentAddresses, switch: int, routing: Routing
+) -> Iterator[Rule]:
+    """Sends each object's replies out by its producer's link, and on-path misses toward it."""
+    ports = addresses.link_ports(paths.network, switch)
+    for obj, producer in enumerate(catalog.producers or ()):
+        [prefix] = content.prefixes(obj, catalog.chunks(obj))
+        if switch == paths.network.origin:
+            replies = match(in_port=HOST_PORT, ipv4_src=addresses.masked(*prefix)) + IPV4
+            yield Rule(Table.FORWARD, _PLAIN + 1, replies, (Output(ports[producer]),))
+        elif routing == "on-path":
+            requests = match(ipv4_dst=addresses.masked(*prefix))
+            yield steer(_PLAIN + 1, requests, paths.upstream(switch, producer))
+
+
 def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:
     """Two copies of a rule for replies: one takes each message's last packet, one the others."""
     for ends, flags in ((True, _PSH), (False, 0)):

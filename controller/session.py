@@ -34,7 +34,7 @@ class Session:
         self._switches = switches
         self._policy = policy = spec.policy.create()
         self._content = ContentAddresses(setting.catalog)
-        self._directory = Directory(setting.paths, policy.search_radius())
+        self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
         self._steering = Steering(self._directory, setting.catalog, self._content)
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
@@ -51,6 +51,9 @@ class Session:
         all_switches = range(setting.network.origin + 1)
         for switch in all_switches:
             rules = pipeline.fixed_rules(setting.paths, switch, policy.routing)
+            rules += pipeline.producer_rules(
+                setting.paths, setting.catalog, self._content, switch, policy.routing
+            )
             if counts_demand(policy) and switch != setting.network.origin:
                 rules += pipeline.demand_rules(setting.catalog, self._content, switch)
             self._switches.replace_rules(switch, rules)

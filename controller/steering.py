@@ -60,7 +60,4 @@ class Steering:
 
 @lru_cache(maxsize=1 << 14)
 def _rule(prefix: tuple[int, int], holder: int) -> Rule:
-    address, length = prefix
-    netmask = addresses.dotted(0xFFFFFFFF << 32 - length & 0xFFFFFFFF)
-    fields = match(ipv4_dst=(addresses.dotted(address), netmask))
-    return steer(HOLDER_PRIORITY + length, fields, holder)
+    return steer(HOLDER_PRIORITY + prefix[1], match(ipv4_dst=addresses.masked(*prefix)), holder)

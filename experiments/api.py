@@ -9,6 +9,7 @@ from typing import Any
 
 from cachelab.topos.errors import InputError, RunError, suggest
 
+from .bound import Bound, find_bound
 from .emulate.launcher import emulate
 from .emulate.requirements import require
 from .experiment import Experiment
@@ -78,23 +79,25 @@ def execute(
     """Runs the experiment and writes what came of it, also after an error or an interrupt."""
     scenario = scenario_text(experiment, folder.path)
     folder.write("scenario.toml", scenario)
-    error = None
+    error, bound = None, Bound(note="the run did not finish")
     with monitor.stopping_on_signals():
         try:
             if backend == "emulate":
                 emulate(experiment, monitor, folder)
             else:
                 simulate(experiment, monitor)
+            if not monitor.stop_requested:
+                bound = find_bound(experiment)
         except RunError as failure:
             error = str(failure)
         except KeyboardInterrupt:
             monitor.stop_requested = True
         outcomes = [
-            Outcome(experiment, policy, backend, recording)
+            Outcome(experiment, policy, backend, recording, bound)
             for policy, recording in zip(experiment.policies, monitor.recordings, strict=False)
         ]
         error = error or _failed_requests(outcomes)
-        summary = write_results(folder, experiment, outcomes, error)
+        summary = write_results(folder, experiment, outcomes, bound, error)
     _warn_of_doubts(outcomes)
     # Matplotlib takes long to load, so it waits until the numbers are safe.
     from .output.report import report_text

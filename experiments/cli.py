@@ -11,6 +11,8 @@ import typer
 
 from cachelab.topos.errors import InputError, RunError
 
+from .reproduce import TITLES
+
 app = typer.Typer(
     help="Compare caching policies on an emulated network, over real TCP.",
     add_completion=False,
@@ -85,6 +87,18 @@ def demo(
     from . import commands
 
     run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out)
+
+
+@app.command()
+def reproduce(
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(TITLES)}.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Smaller sizes and fewer seeds.")] = False,
+    out: OutOption = None,
+) -> None:
+    """Repeat a paper's experiments, and test its claims."""
+    from . import commands
+
+    raise typer.Exit(commands.reproduce(name, quick, out))
 
 
 @app.command()

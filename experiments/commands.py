@@ -9,14 +9,15 @@ from cachelab.cache_app.eviction import EVICTIONS
 from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import POLICIES, policy_class
 from cachelab.topos.builtin import BUILT_IN
-from cachelab.topos.errors import InputError
+from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.sources import default_options, load_network
 
 from . import api
 from .emulate.requirements import machine_checks, ryu_manager
 from .monitor import Monitor
 from .output import comparison
-from .output.folder import Folder, sudo_user
+from .output.folder import Folder, OutputFolder, sudo_user
+from .reproduce import TITLES
 from .scenario.document import parse_assignment
 from .scenario.resolve import load_experiment
 from .terminal import err, out, printable, progress_bars, show_table
@@ -44,7 +45,9 @@ def run(
         show_table("Delivered to users", comparison.payload_rows(results.runs))
         if wire := comparison.wire_rows(results.runs):
             show_table("On the wire, from the switches' counters (difference)", wire)
-        out.print(f"\n{comparison.LEGEND}")
+        if overhead := comparison.overhead_rows(results.runs):
+            show_table("Overhead, in bytes", overhead)
+        out.print(f"\n{comparison.LEGEND}\n{comparison.bound_note(results.summary['bound'])}")
     out.print(f"Report: {printable(str(results.folder / 'report.html'))}")
     if results.summary["error"]:
         err.print(f"Error: {printable(results.summary['error'])}", style="red")
@@ -52,6 +55,19 @@ def run(
     if not results.summary["complete"]:
         err.print("Interrupted. The results so far are kept, and marked incomplete.")
         return INTERRUPTED
+    return DONE
+
+
+def reproduce(name: str, quick: bool, out_dir: Path | None) -> int:
+    from .reproduce.study import Study
+
+    if name not in TITLES:
+        raise InputError(f"There is no reproduction {name!r}. {suggest(name, TITLES)}")
+    folder = OutputFolder(out_dir, name)
+    study = Study(folder, quick, err.print)
+    study.carry_out(name)
+    show_table(TITLES[name], study.claim_rows(), numeric=False)
+    out.print(f"\nReport: {printable(str(folder.path / 'report.html'))}")
     return DONE
 
 
@@ -93,6 +109,7 @@ def list_choices() -> int:
         [name, _first_line(make), _assignments(default_options(name))]
         for name, make in BUILT_IN.items()
     ]
+    rows.append(["topohub:NAME", "A map of the topohub package, such as sndlib/geant.", ""])
     show_table("Networks", [["Name", "What it is", "Options"], *rows], numeric=False)
     return DONE
 

@@ -1,6 +1,6 @@
 """A checked scenario with its files read: all that a backend needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import msgspec
 
@@ -32,11 +32,12 @@ class Experiment(msgspec.Struct):
         plans = policy.create().plan(setting.view("plan"))
         if plans is not None and len(plans) != len(network.nodes):
             raise PolicyError(f"its plan has {len(plans)} entries for {len(network.nodes)} nodes")
+        producers: Iterable[int | None] = set(setting.catalog.producers or ()) or [None]
         return [
             NodeSpec(
                 id=node,
                 neighbours=network.neighbours(node),
-                origin_cost=setting.paths.from_origin(node).cost,
+                origin_costs={p: setting.paths.from_origin(node, p).cost for p in producers},
                 capacity=setting.capacities[node],
                 seed=setting.seed,
                 policy=policy,

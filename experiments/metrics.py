@@ -3,7 +3,7 @@
 NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -21,15 +21,15 @@ ACHR_RADII = {"0": 0, "1": 1, "2": 2, "inf": float("inf")}
 class NodeAccount:
     """Sums for one node. Traffic belongs to the node whose user asked for it."""
 
-    requests: int = 0
+    requests: float = 0
     failed: int = 0
-    cached_requests: int = 0
-    hits: int = 0
+    cached_requests: float = 0
+    hits: float = 0
     delivered: float = 0
     # Bytes that did not come from the node's own cache.
     fetched: float = 0
     # Bytes that came from caches, by their distance in hops.
-    cached_by_hops: Counter[int] = field(default_factory=Counter)
+    cached_by_hops: defaultdict[int, float] = field(default_factory=lambda: defaultdict(int))
     byte_hops: float = 0
     byte_cost: float = 0
     # The same two if the origin had served everything.
@@ -48,11 +48,12 @@ class Account:
         self._setting = setting
         self.seconds = 0.0
         self.nodes = [NodeAccount() for _ in setting.network.nodes]
-        self._delivered: Counter[Trail] = Counter()
+        # By the nodes that the bytes passed, and their producer or else the origin.
+        self._delivered: defaultdict[tuple[Trail, int], float] = defaultdict(int)
         for interval in intervals:
             self._add_interval(interval)
-        for trail, size in sorted(self._delivered.items()):
-            self._add_trail(trail, size)
+        for (trail, home), size in sorted(self._delivered.items()):
+            self._add_trail(trail, home, size)
 
     def metrics(self) -> dict[str, Any]:
         return self._summarise(self.nodes)
@@ -60,10 +61,10 @@ class Account:
     def node_metrics(self, node: int) -> dict[str, Any]:
         return {"hits": self.nodes[node].hits, **self._summarise([self.nodes[node]])}
 
-    def link_payload(self) -> Counter[tuple[int, int]]:
+    def link_payload(self) -> defaultdict[tuple[int, int], float]:
         """Users' bytes by the (source, target) of each link that they crossed."""
-        payload: Counter[tuple[int, int]] = Counter()
-        for trail, size in self._delivered.items():
+        payload: defaultdict[tuple[int, int], float] = defaultdict(int)
+        for (trail, _), size in self._delivered.items():
             for receiver, sender in pairwise(trail):
                 for link in self._setting.paths.links(sender, receiver):
                     payload[link.source, link.target] += size
@@ -72,7 +73,12 @@ class Account:
     def _add_interval(self, interval: Interval) -> None:
         seconds = interval.end - interval.start
         self.seconds += seconds
-        self._delivered.update(interval.delivered)
+        origin = self._setting.network.origin
+        for (trail, producer), size in interval.delivered.items():
+            if producer is not None and trail[-1] == origin and trail[-2] != producer:
+                # The reply passed the producer's switch, though not its daemon.
+                trail = (*trail[:-1], producer, origin)
+            self._delivered[trail, origin if producer is None else producer] += size
         for number, node in enumerate(self.nodes):
             node.requests += interval.requests[number]
             node.failed += interval.failed[number]
@@ -83,7 +89,7 @@ class Account:
             node.control_bytes += usage.control
             node.placement_bytes += usage.placement
 
-    def _add_trail(self, trail: Trail, size: int) -> None:
+    def _add_trail(self, trail: Trail, home: int, size: float) -> None:
         paths, node = self._setting.paths, self.nodes[trail[0]]
         legs = [paths.toward(receiver)[sender] for receiver, sender in pairwise(trail)]
         hops = sum(leg.hops for leg in legs)
@@ -92,7 +98,7 @@ class Account:
         node.byte_hops += size * hops
         node.byte_cost += size * sum(leg.cost for leg in legs)
         node.byte_delay_ms += size * sum(leg.delay_ms for leg in legs)
-        uncached = paths.from_origin(trail[0])
+        uncached = paths.from_origin(trail[0], None if home == paths.network.origin else home)
         node.origin_byte_hops += size * uncached.hops
         node.origin_byte_cost += size * uncached.cost
         if trail[-1] != paths.network.origin:
@@ -107,7 +113,7 @@ class Account:
         def per_second(amount: float) -> float:
             return _share(amount, self.seconds)
 
-        cached = sum(node.cached_by_hops.total() for node in nodes)
+        cached = sum(sum(node.cached_by_hops.values()) for node in nodes)
         origin_hops, origin_cost = total("origin_byte_hops"), total("origin_byte_cost")
         return {
             "requests": total("requests"),

@@ -11,19 +11,23 @@ from cachelab.controller.counters import Wire
 Trail = tuple[int, ...]
 
 
+# Whole numbers, except in the expected account.
+Amount = int | float
+
+
 class Interval(msgspec.Struct):
     """The requests made from `start` to `end`. Lists go by node."""
 
     start: float
     end: float
-    requests: list[int]
+    requests: list[Amount]
     failed: list[int]
     # The node's own requests that needed nothing from the origin.
-    cached: list[int]
+    cached: list[Amount]
     # The requests, from anywhere, of which the node's cache served a part.
-    hits: list[int]
-    # The bytes that reached users by each trail.
-    delivered: dict[Trail, int] = {}
+    hits: list[Amount]
+    # The bytes that reached users by each trail, for objects of each producer.
+    delivered: dict[tuple[Trail, int | None], Amount] = {}
     usage: list[Usage] = []
     wire: Wire | None = None
 
@@ -31,23 +35,35 @@ class Interval(msgspec.Struct):
     def starting(cls, time: float, nodes: int) -> "Interval":
         return cls(time, time, [0] * nodes, [0] * nodes, [0] * nodes, [0] * nodes)
 
-    def add_delivery(self, client: int, served: Mapping[Trail, int]) -> None:
-        self.requests[client] += 1
+    def add_delivery(
+        self, client: int, served: Mapping[Trail, Amount], producer: int | None, count: Amount = 1
+    ) -> None:
+        self.requests[client] += count
         origin = len(self.requests)
         servers = set()
         for trail, size in served.items():
-            self.delivered[trail] = self.delivered.get(trail, 0) + size
+            self.delivered[trail, producer] = (
+                self.delivered.get((trail, producer), 0) + size * count
+            )
             servers.add(trail[-1])
         if origin in servers:
             servers.remove(origin)
         else:
-            self.cached[client] += 1
+            self.cached[client] += count
         for server in servers:
-            self.hits[server] += 1
+            self.hits[server] += count
 
     def add_failure(self, client: int) -> None:
         self.requests[client] += 1
         self.failed[client] += 1
+
+    def add_scaled(self, other: "Interval", factor: float) -> None:
+        for node in range(len(self.requests)):
+            self.requests[node] += other.requests[node] * factor
+            self.cached[node] += other.cached[node] * factor
+            self.hits[node] += other.hits[node] * factor
+        for key, size in other.delivered.items():
+            self.delivered[key] = self.delivered.get(key, 0) + size * factor
 
 
 class Recording(msgspec.Struct):
@@ -55,6 +71,8 @@ class Recording(msgspec.Struct):
 
     intervals: list[Interval] = []
     complete: bool = False
+    # What each node's policy reported at the end, encoded.
+    reports: list[bytes] = []
     # Since the warm-up; emulation only.
     wire: Wire | None = None
     wall_seconds: float = 0

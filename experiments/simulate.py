@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cachelab.cache_app.chunks import mask_of
-from cachelab.cache_app.node import Node
+from cachelab.cache_app.node import NO_CHUNKS, Node
+from cachelab.cache_app.placement import PolicyError
 from cachelab.cache_app.policies import CentralPolicy, Reply, Request
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.registry import PolicySpec, describe_fault
@@ -13,6 +14,7 @@ from cachelab.controller.central import CentralPlanner
 from cachelab.controller.directory import Directory
 from cachelab.topos.errors import RunError
 
+from .expected import Holdings, Rates, expected_second
 from .experiment import Experiment
 from .monitor import Monitor
 from .recording import Interval, Recording, Trail
@@ -26,12 +28,16 @@ class Simulation:
         setting = experiment.setting
         self.policy = policy = spec.create()
         self.nodes = [Node(node, setting.catalog) for node in experiment.node_specs(spec)]
+        for node in self.nodes:
+            if strangers := [peer for peer in node.peers if node.id not in self.nodes[peer].peers]:
+                raise PolicyError(f"node {node.id} names peer {strangers[0]}, but not the reverse")
+        self._expected: tuple[Holdings, Rates, Interval] | None = None
         self._experiment = experiment
         self._catalog = setting.catalog
         self._paths = setting.paths
         self._origin = setting.network.origin
         self._routing = policy.routing
-        self._directory = Directory(setting.paths, policy.search_radius())
+        self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
         )
@@ -51,6 +57,16 @@ class Simulation:
             served[reply.trail] = served.get(reply.trail, 0) + size
         self._announce(node)
         return served
+
+    def expected(self, time: float) -> Interval:
+        """A second's expected traffic, with what the caches hold now and the rates at `time`."""
+        held = [node.store.held for node in self.nodes]
+        rates = self._experiment.workload.true_rates(time)
+        if self._expected is None or self._expected[0] != held or self._expected[1] is not rates:
+            radius = self.policy.search_radius()
+            second = expected_second(self._experiment.setting, self._routing, radius, held, rates)
+            self._expected = [dict(masks) for masks in held], rates, second
+        return self._expected[2]
 
     def tick(self, tick: Tick) -> None:
         assert isinstance(self.policy, ScheduledPolicy)
@@ -81,14 +97,26 @@ class Simulation:
                 reply = Reply(chunks, (server,))
                 break
             node = self.nodes[server]
+        else:
+            if request.probe:
+                self._probe(node, request, reply)
         for node, request in reversed(missed):
             node.pass_back(request, reply)
         return reply
 
+    def _probe(self, node: Node, request: Request, hit: Reply) -> None:
+        server, _ = self._route(node.id, request.object, NO_CHUNKS)
+        probe, answer = node.pass_on(request, NO_CHUNKS), Reply(NO_CHUNKS, (server,))
+        if server != self._origin:
+            answer = self._obtain(self.nodes[server], probe)
+        node.end_probe(request, hit, answer)
+
     def _route(self, node: int, obj: int, chunks: range) -> tuple[int, range]:
         if self._routing == "nearest":
             return self._directory.route(node, obj, chunks)
-        return self._paths.upstream(node) if self._routing == "on-path" else self._origin, chunks
+        if self._routing == "on-path":
+            return self._paths.upstream(node, self._catalog.producer(obj)), chunks
+        return self._origin, chunks
 
     def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
         for obj, chunks in wanted:
@@ -130,6 +158,11 @@ def _play(
     """Fills in the recording, and yields the workload time reached as it goes."""
     interval = Interval.starting(0, len(simulation.nodes))
 
+    is_expected, producer = (
+        experiment.scenario.metrics.expected,
+        experiment.setting.catalog.producer,
+    )
+
     def close() -> Interval:
         interval.usage = [node.take_usage() for node in simulation.nodes]
         recording.intervals.append(interval)
@@ -140,6 +173,9 @@ def _play(
             if interval.end > interval.start:
                 close()
             return
+        if is_expected and isinstance(step, (IntervalEnd, Tick)) and step.time > interval.end:
+            interval.add_scaled(simulation.expected(interval.end), step.time - interval.end)
+            interval.end = step.time
         if isinstance(step, IntervalEnd):
             interval.end = step.time
             interval = close()
@@ -147,7 +183,8 @@ def _play(
             simulation.tick(step)
         else:
             for client, obj in zip(step.nodes.tolist(), step.objects.tolist(), strict=True):
-                interval.add_delivery(client, simulation.request(client, obj))
+                interval.add_delivery(client, simulation.request(client, obj), producer(obj))
             interval.end = float(step.times[-1])
         yield interval.end
+    recording.reports = [node.report() for node in simulation.nodes]
     recording.complete = True

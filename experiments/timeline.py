@@ -27,6 +27,7 @@ def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Tick | 
     """At one instant an interval ends first, then comes the tick, then any request."""
     duration, warmup = experiment.workload.duration, experiment.scenario.workload.warmup
     ends = {*_multiples(experiment.interval, duration), warmup, duration} - {0}
+    ends.update(experiment.workload.changes())
     ticks = _multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
     marks: Iterator[Tick | IntervalEnd] = heapq.merge(
         map(IntervalEnd, sorted(ends)),
@@ -34,7 +35,7 @@ def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Tick | 
         key=lambda mark: mark.time,
     )
     mark = next(marks)
-    for batch in experiment.workload.batches():
+    for batch in () if experiment.scenario.metrics.expected else experiment.workload.batches():
         # The last interval also takes a request at its very end.
         while len(batch.times) and mark.time <= batch.times[-1] and mark.time < duration:
             before = int(np.searchsorted(batch.times, mark.time))

@@ -53,6 +53,28 @@ class Lottery(Policy):
         return reply.fields["winner"] == self.node.id
 
 
+class Scout(Policy):
+    """Probes and reports: learns from every request how many caches lie above this one."""
+
+    def start(self):
+        self.above = set()
+
+    def on_request(self, request):
+        request.probe = request.hops < 2
+
+    def admit(self, request, reply):
+        reply.fields["caches"] = reply.fields.get("caches", 0) + 1
+        if not reply.chunks:
+            self.above.add(reply.hops)
+        return True
+
+    def report(self):
+        return {"probe_lengths": sorted(self.above), "_probed": bool(self.above)}
+
+    def summarise(self, network, reports):
+        return {"probing_nodes": sum(report["_probed"] for report in reports)}
+
+
 class Breathing(PeriodicPolicy):
     """Changing cache sizes: full size after even rounds, half after odd ones."""
 

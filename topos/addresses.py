@@ -53,6 +53,10 @@ def dotted(address: int) -> str:
     return f"{address >> 24}.{address >> 16 & 255}.{address >> 8 & 255}.{address & 255}"
 
 
+def masked(address: int, prefix_length: int) -> tuple[str, str]:
+    return dotted(address), dotted(0xFFFFFFFF << 32 - prefix_length & 0xFFFFFFFF)
+
+
 def host_mac(host: int) -> str:
     return f"02:00:00:00:00:{host + 1:02x}"
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import logging
 import statistics
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
 from .errors import InputError
 from .network import Link, Network
+from .table import clean_name
 
 log = logging.getLogger(__name__)
 
 MAX_NODES = 100_000
+FIBRE_KM_PER_MS = 200
+
+K = TypeVar("K")
 
 
 class LinkRecord(NamedTuple):
@@ -53,6 +58,36 @@ def build_network(place: str, records: Iterable[LinkRecord], names: Iterable[str
     number = {name: index for index, name in enumerate(n for n in order if n in component)}
     kept = [record for record in kept if record.source in component]
     return Network(list(number), _merge(place, kept, number))
+
+
+def numbered_network(
+    kind: str, nodes: int, pairs: Iterable[tuple[int, int]], cost: float
+) -> Network:
+    """A generator's network, with nodes n0, n1, ... and equal costs."""
+    if not 1 <= nodes <= MAX_NODES:
+        raise InputError(f"a {kind} has from 1 to {MAX_NODES:,} nodes.")
+    records = (LinkRecord(f"n{a}", f"n{b}", cost) for a, b in pairs)
+    return build_network(kind, records, (f"n{node}" for node in range(nodes)))
+
+
+def distinct_names(place: str, labels: Mapping[K, object]) -> dict[K, str]:
+    """A name for each of a file's node ids: its label, numbered if that is taken, or the id."""
+    wanted = {
+        key: clean_name("" if label is None else str(label)) or str(key)
+        for key, label in labels.items()
+    }
+    taken, seen = set(wanted.values()), Counter[str]()
+    names = {}
+    for key, label in wanted.items():
+        name = label
+        seen[label] += 1
+        while seen[label] > 1 and (name := f"{label} ({seen[label]})") in taken:
+            seen[label] += 1
+        taken.add(name)
+        names[key] = name
+    if repeats := len(wanted) - len(seen):
+        log.warning("%s: %d node(s) repeat a label, and get a number after it.", place, repeats)
+    return names
 
 
 def _merge(place: str, records: list[LinkRecord], number: dict[str, int]) -> list[Link]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
-from .builder import MAX_NODES, LinkRecord, build_network
+from . import random_graphs
+from .builder import FIBRE_KM_PER_MS, MAX_NODES, LinkRecord, build_network, numbered_network
 from .errors import InputError
 from .network import Network
 
@@ -20,13 +21,12 @@ _COST239_KM = {
     "Zurich": {"Vienna": 730, "Milan": 320},
     "Vienna": {"Milan": 820},
 }
-_FIBRE_KM_PER_MS = 200
 
 
 def cost239() -> Network:
     """The COST239 European backbone: 11 cities and 26 links, with kilometres as cost."""
     records = (
-        LinkRecord(city, other, km, delay_ms=km / _FIBRE_KM_PER_MS)
+        LinkRecord(city, other, km, delay_ms=km / FIBRE_KM_PER_MS)
         for city, distances in _COST239_KM.items()
         for other, km in distances.items()
     )
@@ -35,14 +35,16 @@ def cost239() -> Network:
 
 def line(nodes: int = 4, cost: float = 1.0) -> Network:
     """Nodes n0, n1, ... in a row."""
-    return _numbered("line", nodes, ((node - 1, node) for node in range(1, nodes)), cost)
+    return numbered_network("line", nodes, ((node - 1, node) for node in range(1, nodes)), cost)
 
 
 def ring(nodes: int = 6, cost: float = 1.0) -> Network:
     """Nodes n0, n1, ... in a circle."""
     if nodes < 3:
         raise InputError("a ring needs nodes=3 or more.")
-    return _numbered("ring", nodes, ((node, (node + 1) % nodes) for node in range(nodes)), cost)
+    return numbered_network(
+        "ring", nodes, ((node, (node + 1) % nodes) for node in range(nodes)), cost
+    )
 
 
 def tree(depth: int = 2, fanout: int = 2, cost: float = 1.0) -> Network:
@@ -54,16 +56,9 @@ def tree(depth: int = 2, fanout: int = 2, cost: float = 1.0) -> Network:
         nodes = nodes * fanout + 1
         if nodes > MAX_NODES:
             break
-    return _numbered(
+    return numbered_network(
         "tree", nodes, (((node - 1) // fanout, node) for node in range(1, nodes)), cost
     )
-
-
-def _numbered(kind: str, nodes: int, pairs: Iterable[tuple[int, int]], cost: float) -> Network:
-    if not 1 <= nodes <= MAX_NODES:
-        raise InputError(f"a {kind} has from 1 to {MAX_NODES:,} nodes.")
-    records = (LinkRecord(f"n{a}", f"n{b}", cost) for a, b in pairs)
-    return build_network(kind, records, (f"n{node}" for node in range(nodes)))
 
 
 BUILT_IN: dict[str, Callable[..., Network]] = {
@@ -71,4 +66,10 @@ BUILT_IN: dict[str, Callable[..., Network]] = {
     "line": line,
     "ring": ring,
     "tree": tree,
+    "grid": random_graphs.grid,
+    "er": random_graphs.erdos_renyi,
+    "ba": random_graphs.barabasi_albert,
+    "ws": random_graphs.watts_strogatz,
+    "kleinberg": random_graphs.kleinberg,
+    "expander": random_graphs.expander,
 }

@@ -7,6 +7,9 @@ from functools import cached_property
 
 import msgspec
 
+from .errors import InputError, suggest
+from .table import clean_name
+
 
 class Link(msgspec.Struct, frozen=True):
     """A two-way link. `cost` is paid by content that goes from `source` to `target`."""
@@ -53,6 +56,13 @@ class Network(msgspec.Struct, dict=True):
 
     def name(self, node: int) -> str:
         return self.origin_name if node == self.origin else self.names[node]
+
+    def number(self, name: str, other_choices: Sequence[str] = ()) -> int:
+        """The node that a user named. `other_choices` are words that the user may have meant."""
+        if clean_name(name) not in self.names:
+            hint = suggest(name, [*other_choices, *self.names])
+            raise InputError(f"the network has no node {name!r}. {hint}")
+        return self.names.index(clean_name(name))
 
     @cached_property
     def incoming(self) -> list[dict[int, Link]]:

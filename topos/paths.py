@@ -19,12 +19,15 @@ class Way(NamedTuple):
 
 
 class Paths:
-    """Paths in the direction that content flows. None leads through the origin."""
+    """Paths in the direction that content flows. None leads through the origin.
+
+    An object with a `producer` leaves the origin by that node's link alone.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self._trees: dict[int, dict[int, Way]] = {}
-        self._upstream: dict[int, int] = {}
+        self._upstream: dict[tuple[int, int | None], int] = {}
 
     def toward(self, receiver: int) -> dict[int, Way]:
         """Every sender's way to the receiver, cheapest sender first."""
@@ -32,8 +35,16 @@ class Paths:
             self._trees[receiver] = self._search(receiver)
         return self._trees[receiver]
 
-    def from_origin(self, receiver: int) -> Way:
-        return self.toward(receiver)[self.network.origin]
+    def from_origin(self, receiver: int, producer: int | None = None) -> Way:
+        if producer is None:
+            return self.toward(receiver)[self.network.origin]
+        link, way = (
+            self.network.incoming[producer][self.network.origin],
+            self.toward(receiver)[producer],
+        )
+        return Way(
+            link.cost + way.cost, link.hops + way.hops, producer, link.delay_ms + way.delay_ms
+        )
 
     def links(self, sender: int, receiver: int) -> Iterator[Link]:
         ways = self.toward(receiver)
@@ -42,12 +53,13 @@ class Paths:
             yield self.network.incoming[following][sender]
             sender = following
 
-    def upstream(self, node: int) -> int:
+    def upstream(self, node: int, producer: int | None = None) -> int:
         """The node's neighbour on its path from the origin; the origin, if that is adjacent."""
-        if node not in self._upstream:
-            *_, last = self.links(self.network.origin, node)
-            self._upstream[node] = last.source
-        return self._upstream[node]
+        key, origin = (node, producer), self.network.origin
+        if key not in self._upstream:
+            links = list(self.links(origin if producer is None else producer, node))
+            self._upstream[key] = links[-1].source if links else origin
+        return self._upstream[key]
 
     def _search(self, receiver: int) -> dict[int, Way]:
         # Dijkstra's search. Equal costs go to fewer hops, then to the lower node number.

@@ -10,11 +10,12 @@ from pathlib import Path
 from .builtin import BUILT_IN
 from .edge_list import read_edge_list
 from .errors import InputError, suggest
+from .maps import load_map
 from .network import Network
 
 
 def is_built_in(source: str) -> bool:
-    return _kind(source) in BUILT_IN
+    return _kind(source) in (*BUILT_IN, "topohub")
 
 
 def default_options(kind: str) -> dict[str, float]:
@@ -24,6 +25,8 @@ def default_options(kind: str) -> dict[str, float]:
 
 def load_network(source: str, folder: Path) -> Network:
     """The network, without its origin. A file's path is relative to `folder`."""
+    if _kind(source) == "topohub":
+        return load_map(source.partition(":")[2])
     if is_built_in(source):
         kind = _kind(source)
         return BUILT_IN[kind](**_options(kind, source.partition(":")[2]))

@@ -14,7 +14,7 @@ from ..chunks import mask_of
 from ..http import headers
 from ..http.headers import Trail
 from ..http.messages import HttpRequest, HttpResponse, Refusal, Selection, select, success
-from ..node import Node
+from ..node import NO_CHUNKS, Node
 from ..policies import Reply, Request
 from .upstream import MISDIRECTED, Upstream
 
@@ -101,7 +101,11 @@ class Cache:
         catalog = self._node.catalog
         chunks = catalog.covering(selection.bytes)
         is_aligned = catalog.byte_range(selection.object, chunks) == selection.bytes
-        if not (selection.is_partial and is_aligned and 0 <= client < MAX_EMULATED_NODES):
+        if (
+            selection.is_partial != bool(chunks)
+            or not is_aligned
+            or client not in range(MAX_EMULATED_NODES)
+        ):
             raise Refusal(400)
         if hops > MAX_EMULATED_NODES:
             raise Refusal(508)
@@ -111,13 +115,22 @@ class Cache:
         node, obj = self._node, request.object
         # Joins a fetch of the same chunk. If the policy then declines to keep it, this request
         # goes on alone: a cache that does not hold a chunk must not appear to serve it.
-        if node.may_admit and obj in self._fetching and node.held_run(request) is None:
+        if (
+            node.may_admit
+            and request.chunks
+            and obj in self._fetching
+            and node.held_run(request) is None
+        ):
             for ended, chunks in self._fetching[obj].items():
                 if request.chunks.start in chunks:
                     await ended.wait()
                     break
         if hit := node.look_up(request):
-            return hit, node.store.read(obj, hit.chunks)
+            data = node.store.read(obj, hit.chunks)
+            if request.probe:
+                answer, _ = await self._fetch(node.pass_on(request, NO_CHUNKS), for_placement=False)
+                node.end_probe(request, hit, answer)
+            return hit, data
 
         onward = node.pass_on(request, self._to_fetch(request))
         ended = asyncio.Event()

@@ -47,9 +47,11 @@ class Daemon:
         locate = by_content_address(node.id, spec.catalog)
         upstream = Upstream(spec.catalog, locate, rules_change=node.policy.routing == "nearest")
         self._cache = Cache(node, upstream, self._announce)
-        neighbours = {n: (addresses.ip(Role.HOST, n), addresses.PEER_PORT) for n in node.neighbours}
+        neighbours = {
+            n: (addresses.ip(Role.HOST, n), addresses.PEER_PORT) for n in sorted(node.peers)
+        }
         self._peers = Peers(node.id, neighbours)
-        if node.sends_messages:
+        if node.peers:
             own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
             await self._peers.listen(socket.create_server(own_address))
         await serve(listen_for_content(addresses.HTTP_PORT), self._cache.handle)
@@ -63,13 +65,16 @@ class Daemon:
         node = self._node
         for round in node.begin_tick(*argument):
             messages = node.send(round)
-            if node.sends_messages:
+            if node.peers:
                 messages = await self._peers.exchange(round, messages)
             node.receive(round, messages)
         await self._cache.fill(node.end_tick())
 
     def usage(self, _: None) -> Usage:
         return self._node.take_usage()
+
+    def report(self, _: None) -> bytes:
+        return self._node.report()
 
     def describe(self, error: BaseException) -> str:
         return describe_fault(error, self._policy_name)
@@ -88,7 +93,15 @@ class Daemon:
 def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     daemon = Daemon()
-    obey_run({"start": daemon.start, "tick": daemon.tick, "usage": daemon.usage}, daemon.describe)
+    obey_run(
+        {
+            "start": daemon.start,
+            "tick": daemon.tick,
+            "usage": daemon.usage,
+            "report": daemon.report,
+        },
+        daemon.describe,
+    )
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ class Upstream:
         """One or more of the first chunks asked for. Raises OSError if nobody delivers."""
         wanted = self._catalog.byte_range(request.object, request.chunks)
         request_headers = {
-            b"range": range_header(wanted),
+            **({b"range": range_header(wanted)} if wanted else {}),
             headers.FETCH: headers.format_fetch(request.client, request.hops, for_placement),
             **headers.format_fields(request.fields),
         }
@@ -74,7 +74,11 @@ class Upstream:
         received = wanted[: len(response.body)]
         chunks = self._catalog.covering(received)
         is_whole = len(response.body) == self._catalog.bytes_in(request.object, chunks)
-        if response.status != 206 or not received or not is_whole:
+        if (
+            response.status != (206 if received else 200)
+            or (wanted and not received)
+            or not is_whole
+        ):
             raise OSError(f"status {response.status} and {len(response.body)} bytes from upstream")
         trail = headers.parse_trail(response.headers[headers.TRAIL])
         return Reply(chunks, trail, headers.parse_fields(response.headers)), response.body

@@ -8,6 +8,7 @@ from http import HTTPStatus
 import msgspec
 
 from ..catalog import Catalog
+from .headers import FETCH
 
 # Heads are padded to this size, so that the controller can subtract them without reading them.
 RESPONSE_HEAD_BYTES = 192
@@ -75,6 +76,9 @@ def select(request: HttpRequest, catalog: Catalog) -> Selection:
         raise Refusal(404)
     obj = int(path[1])
     size = catalog.sizes[obj]
+    if FETCH in request.headers and b"range" not in request.headers:
+        # A probe: it carries fields, and asks for no bytes.
+        return Selection(obj, size, range(0), False)
     # No validator is ever sent, so no If-Range can match (RFC 9110, 13.1.5).
     honours_range = request.method == b"GET" and b"if-range" not in request.headers
     part = _parse_range(request.headers.get(b"range"), size) if honours_range else None
@@ -85,7 +89,7 @@ def success(selection: Selection, body: bytes | None, headers: dict[bytes, bytes
     """The response that carries `body` from the selection's first byte; None answers HEAD."""
     if body is None or not selection.is_partial:
         headers[b"accept-ranges"] = b"bytes"
-        return HttpResponse(200, headers, body or b"", selection.size)
+        return HttpResponse(200, headers, body or b"", selection.size if body is None else None)
     first = selection.bytes.start
     headers[b"content-range"] = b"bytes %d-%d/%d" % (first, first + len(body) - 1, selection.size)
     return HttpResponse(206, headers, body)

@@ -1,10 +1,13 @@
 """Caching policies. This module exports the interface; `registry` finds a policy by name."""
 
+from cachelab.topos.errors import InputError
+
 from .base import CentralPolicy, NetworkView, NodeView, PeriodicPolicy, Placement, Policy
 from .traffic import Reply, Request
 
 __all__ = [
     "CentralPolicy",
+    "InputError",
     "NetworkView",
     "NodeView",
     "PeriodicPolicy",

@@ -28,8 +28,8 @@ class NodeView(Protocol):
     id: int
     # Adjacent nodes, each with the cost of receiving a chunk from it.
     neighbours: Mapping[int, float]
-    # The cost of receiving a chunk from the origin.
-    origin_cost: float
+    # The workload time of the latest tick.
+    now: float
     catalog: Catalog
     random: Random
     # This node's part of what `Policy.plan` returned.
@@ -38,6 +38,9 @@ class NodeView(Protocol):
     @property
     def capacity(self) -> int:
         """The store's size in bytes."""
+
+    def origin_cost(self, obj: int) -> float:
+        """The cost of receiving a chunk of this object from the origin."""
 
     def resize(self, capacity: int) -> None:
         """Sets the store's size in bytes, evicting what no longer fits."""
@@ -77,6 +80,9 @@ class Policy:
         """Under `nearest` routing, the most hops to a holder; None for no limit."""
         return None
 
+    def check(self, network: NetworkView) -> None:
+        """Runs before anything starts. Raises InputError if the policy cannot work here."""
+
     def plan(self, network: NetworkView) -> Sequence[Any] | None:
         """Runs once, outside the nodes, and may return a value for each of them."""
         return None
@@ -93,6 +99,16 @@ class Policy:
     def admit(self, request: Request, reply: Reply) -> bool:
         """A reply passes on its way down. True stores its chunks."""
         return False
+
+    def report(self) -> Mapping[str, Any]:
+        """This node's own figures at the end. A key that starts with _ is for `summarise` only."""
+        return {}
+
+    def summarise(
+        self, network: NetworkView, reports: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any]:
+        """Runs once, outside the nodes: figures for the whole run, from the nodes' reports."""
+        return {}
 
 
 def stores_replies(policy: Policy) -> bool:
@@ -122,12 +138,16 @@ class PeriodicPolicy(ScheduledPolicy):
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 1
     pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 0
 
+    def peers(self) -> Iterable[int]:
+        """The nodes that this one exchanges messages with. Each must name this one too."""
+        return self.node.neighbours
+
     def send(self, round: int) -> Mapping[int, Any]:
-        """This round's message for each neighbour that gets one. Rounds count from 0."""
+        """This round's message for each peer that gets one. Rounds count from 0."""
         return {}
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
-        """The neighbours' messages of this round. A silent neighbour has no entry."""
+        """The peers' messages of this round. A silent peer has no entry."""
 
     def placement(self) -> Placement | None:
         """What to hold from now on; the backend fetches and drops. None changes nothing."""

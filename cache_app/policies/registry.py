@@ -26,6 +26,7 @@ POLICIES = {
     "edge": "baselines:Edge",
     "nrr": "baselines:NearestReplica",
     "lfu": "lfu:Lfu",
+    "greedy": "greedy:Greedy",
 }
 
 

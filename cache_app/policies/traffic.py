@@ -18,6 +18,8 @@ class Request(msgspec.Struct, gc=False):
     hops: int = 0
     # Small values that travel on with the request.
     fields: dict[str, Any] = {}
+    # Set it to send the fields to the next cache even after a hit, in a request for no chunks.
+    probe: bool = False
 
 
 class Reply(msgspec.Struct, gc=False):

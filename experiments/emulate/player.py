@@ -45,7 +45,9 @@ class Player:
         self._warmup = scenario.workload.warmup
         self._users = Users(experiment.setting.catalog, counts_demand(policy))
         paths, network = experiment.setting.paths, experiment.setting.network
-        relays = any(paths.upstream(node) != network.origin for node in network.nodes)
+        relays = bool(experiment.setting.catalog.producers) or any(
+            paths.upstream(node) != network.origin for node in network.nodes
+        )
         self._shares_caches = {"nearest": True, "on-path": relays, "direct": False}[policy.routing]
         self._pacer = Pacer(
             scenario.workload.pace, scenario.emulation.concurrency, in_order=self._shares_caches
@@ -70,6 +72,9 @@ class Player:
         if self.reached > self._warmup:
             total = await self._controller.call("total", self.reached - self._warmup)
             self._recording.wire = codec.decode_as(total, Wire)
+        if is_whole:
+            reports = (daemon.call("report") for daemon in self._daemons)
+            self._recording.reports = await asyncio.gather(*reports)
         self._recording.worst_lag = self._pacer.worst_lag
         self._recording.complete = is_whole
 
@@ -102,7 +107,8 @@ class Player:
 
     async def _request(self, interval: Interval, node: int, obj: int) -> None:
         try:
-            interval.add_delivery(node, await self._users.fetch(node, obj))
+            served = await self._users.fetch(node, obj)
+            interval.add_delivery(node, served, self._experiment.setting.catalog.producer(obj))
         except OSError as error:
             interval.add_failure(node)
             self._failures += 1

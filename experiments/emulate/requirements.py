@@ -18,7 +18,7 @@ from ..experiment import Experiment
 
 RYU_VARIABLE = "CACHELAB_RYU_MANAGER"
 MAX_OBJECT_BYTES = 256 << 20
-MAX_DEMAND_RULES = 200_000
+MAX_OBJECT_RULES = 200_000
 
 _PACKAGES = {
     "mininet": ["mnexec", "ifconfig"],
@@ -93,7 +93,7 @@ def machine_checks() -> Iterator[Check]:
 
 def require(experiment: Experiment) -> None:
     """Raises InputError unless this machine can emulate this experiment."""
-    if problem := _size_problem(experiment):
+    if problem := _experiment_problem(experiment):
         raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
     for check in machine_checks():
         if check.problem:
@@ -105,8 +105,12 @@ def require(experiment: Experiment) -> None:
         )
 
 
-def _size_problem(experiment: Experiment) -> str | None:
+def _experiment_problem(experiment: Experiment) -> str | None:
     nodes, catalog = len(experiment.setting.network.nodes), experiment.setting.catalog
+    if experiment.scenario.metrics.expected:
+        return "metrics.expected makes no requests to emulate. Remove it"
+    if catalog.producers and nodes * len(catalog) > MAX_OBJECT_RULES:
+        return f"producers need nodes × objects rules, at most {MAX_OBJECT_RULES:,}. Use fewer"
     if nodes > addresses.MAX_EMULATED_NODES:
         return f"emulation takes {addresses.MAX_EMULATED_NODES} nodes, not {nodes}. Use fewer"
     if max(catalog.sizes) > MAX_OBJECT_BYTES:
@@ -115,10 +119,10 @@ def _size_problem(experiment: Experiment) -> str | None:
     if len(catalog) > limit or ContentAddresses(catalog).used > limit:
         return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
     for spec in experiment.policies:
-        if counts_demand(spec.create()) and nodes * len(catalog) > MAX_DEMAND_RULES:
+        if counts_demand(spec.create()) and nodes * len(catalog) > MAX_OBJECT_RULES:
             return (
                 f"{spec.label} needs a flow counter for each node and object, at most "
-                f'{MAX_DEMAND_RULES:,}. Use fewer objects or demand = "oracle"'
+                f'{MAX_OBJECT_RULES:,}. Use fewer objects or demand = "oracle"'
             )
     return None
 

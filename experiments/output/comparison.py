@@ -19,19 +19,59 @@ def label(run: Run) -> str:
     return str(run["label"]) + ("" if run["complete"] else " (incomplete)")
 
 
+def bound_note(bound: Mapping[str, Any]) -> str:
+    if bound["ntc"] is None:
+        return f"No bound on the possible saving: {bound['note']}."
+    least = figure("ntc", bound["ntc"])
+    return f"Of possible: share of the possible saving. No fixed placement gets NTC below {least}."
+
+
+def detail_rows(runs: Sequence[Run]) -> list[list[str]]:
+    """The policies' own single figures; nothing if there are none."""
+    rows = [
+        [
+            run["label"],
+            name.replace("_", " "),
+            f"{value:,.6g}" if isinstance(value, float) else str(value),
+        ]
+        for run in runs
+        for name, value in run["details"].items()
+        if not isinstance(value, (list, dict))
+    ]
+    return [["Policy", "Figure", "Value"], *rows] if rows else []
+
+
+def overhead_rows(runs: Sequence[Run]) -> list[list[str]]:
+    """Traffic that policies cause themselves; nothing if there is none."""
+    sizes = [
+        [
+            run[part][key]
+            for part in ("metrics", "warmup")
+            for key in ("control_bytes", "placement_bytes")
+        ]
+        for run in runs
+    ]
+    rows = [
+        [label(run), *(f"{size:,}" for size in row)] for run, row in zip(runs, sizes, strict=True)
+    ]
+    headings = ["Policy", "Control", "Placement", "Control in warm-up", "Placement in warm-up"]
+    return [headings, *rows] if any(map(any, sizes)) else []
+
+
 def payload_rows(runs: Sequence[Run]) -> list[list[str]]:
     """The headings, then a row for each run."""
-    rows = [["Policy", *TITLES.values(), "NTC saved", "Requests", "Failed"]]
+    rows = [["Policy", *TITLES.values(), "NTC saved", "Of possible", "Requests"]]
     for run in runs:
         metrics = run["metrics"]
-        uncached = metrics["ntc_without_caches"]
+        uncached, failed = metrics["ntc_without_caches"], metrics["failed"]
+        share = metrics["share_of_possible_saving"]
         rows.append(
             [
                 label(run),
                 *(figure(key, metrics[key]) for key in TITLES),
                 f"{1 - metrics['ntc'] / uncached:.1%}" if uncached else "",
-                f"{metrics['requests']:,}",
-                f"{metrics['failed']:,}",
+                "" if share is None else f"{share:.1%}",
+                f"{metrics['requests']:,.0f}" + (f" ({failed:,} failed)" if failed else ""),
             ]
         )
     return rows
@@ -55,5 +95,5 @@ def node_rows(run: Run) -> list[list[str]]:
     rows = [["Node", *TITLES.values(), "Requests", "Hits"]]
     for name, node in run["nodes"].items():
         figures = [figure(key, node[key]) for key in TITLES]
-        rows.append([name, *figures, f"{node['requests']:,}", f"{node['hits']:,}"])
+        rows.append([name, *figures, f"{node['requests']:,.0f}", f"{node['hits']:,.0f}"])
     return rows

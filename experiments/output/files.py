@@ -15,6 +15,7 @@ import tomli_w
 from cachelab.cache_app.policies.registry import is_in_file
 from cachelab.topos.sources import is_built_in
 
+from ..bound import Bound
 from ..experiment import Experiment
 from .folder import Folder
 from .outcome import COMPARED, Outcome
@@ -24,7 +25,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_results(
-    folder: Folder, experiment: Experiment, outcomes: list[Outcome], error: str | None
+    folder: Folder, experiment: Experiment, outcomes: list[Outcome], bound: Bound, error: str | None
 ) -> dict[str, Any]:
     """Writes summary.json and the CSV files, and returns what summary.json holds."""
     runs = [outcome.summary for outcome in outcomes]
@@ -33,6 +34,7 @@ def write_results(
         "version": version("cachelab"),
         "complete": sum(run["complete"] for run in runs) == len(experiment.policies),
         "error": error,
+        "bound": bound._asdict(),
         "runs": runs,
     }
     folder.write("summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
@@ -43,7 +45,7 @@ def write_results(
         names = {"policy": run["policy"], "label": run["label"]}
         totals = {key: run[key] for key in ("backend", "seed", "complete")} | run["metrics"]
         totals["wire"] = {key: run["wire"] and run["wire"][key] for key in COMPARED}
-        tables["summary"].append(names | totals)
+        tables["summary"].append(names | totals | {"details": run["details"]})
         tables["timeseries"] += [names | row for row in outcome.timeseries]
         tables["nodes"] += [names | {"node": name} | row for name, row in run["nodes"].items()]
         tables["links"] += [names | row for row in outcome.links]

@@ -1,22 +1,37 @@
 """One policy's results, in the forms that the output files share."""
 
+import logging
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from cachelab.cache_app.policies.registry import PolicySpec
+import msgspec
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.policies.registry import PolicySpec, describe_fault
 from cachelab.controller.counters import Wire
 
+from ..bound import Bound
 from ..experiment import Experiment
 from ..metrics import Account
 from ..recording import Recording
 
+log = logging.getLogger(__name__)
+
+NO_BOUND = Bound()
 COMPARED = ("ntc", "aht", "byte_hit_ratio")
 
 
 class Outcome:
     def __init__(
-        self, experiment: Experiment, policy: PolicySpec, backend: str, recording: Recording
+        self,
+        experiment: Experiment,
+        policy: PolicySpec,
+        backend: str,
+        recording: Recording,
+        bound: Bound = NO_BOUND,
     ) -> None:
+        self._bound = bound
         self.policy = policy
         self.recording = recording
         self._experiment = experiment
@@ -31,9 +46,14 @@ class Outcome:
         """An entry of `runs` in summary.json."""
         metrics, before = self._account.metrics(), self._before.metrics()
         wire = self.recording.wire
+        metrics["share_of_possible_saving"] = self._bound.share_of(
+            metrics["ntc"], metrics["ntc_without_caches"]
+        )
         nodes = {}
         for node, name in enumerate(self._setting.network.names):
             nodes[name] = self._account.node_metrics(node)
+            if self.reports and (details := _published(self.reports[node])):
+                nodes[name]["details"] = details
             if wire:
                 nodes[name]["wire_aht"] = wire.aht_by_node.get(node, 0.0)
         return {
@@ -53,8 +73,25 @@ class Outcome:
                 for key in ("requests", "failed", "control_bytes", "placement_bytes")
             },
             "wire": _wire_summary(wire, metrics) if wire else None,
+            "details": self._details(),
             "nodes": nodes,
         }
+
+    @cached_property
+    def reports(self) -> list[dict[str, Any]]:
+        """What each node's policy reported; nothing unless the run is complete."""
+        return [codec.decode(report) for report in self.recording.reports]
+
+    def _details(self) -> dict[str, Any]:
+        if not self.reports:
+            return {}
+        try:
+            view = self._setting.view("summary")
+            return _published(self.policy.create().summarise(view, self.reports))
+        except Exception as error:  # noqa: BLE001 - the run's metrics must still be written
+            fault = describe_fault(error, self.policy.name)
+            log.warning("%s could not summarise its reports: %s", self.policy.label, fault)
+            return {}
 
     @cached_property
     def timeseries(self) -> list[dict[str, Any]]:
@@ -95,6 +132,15 @@ class Outcome:
                     }
                 )
         return rows
+
+
+def _published(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """A policy's figures as JSON can hold them: arrays become lists, and NaN becomes null."""
+    public = {key: value for key, value in figures.items() if not key.startswith("_")}
+    plain: dict[str, Any] = msgspec.json.decode(
+        msgspec.json.encode(public, enc_hook=lambda value: value.tolist())
+    )
+    return plain
 
 
 def _wire_summary(wire: Wire, metrics: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import msgspec
 from msgspec import inspect
@@ -19,7 +19,9 @@ _LARGEST_NUMBER = 1e18
 
 def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
     if not isinstance(table, Mapping):
-        raise document.error(key, f"this is a table. Write [{key[-1]}] with its keys below it.")
+        header = ".".join(part for part in key if isinstance(part, str))
+        header = f"[{header}]" if isinstance(key[-1], int) else header
+        raise document.error(key, f"this is a table. Write [{header}] with its keys below it.")
     types = {field.name: field.type for field in msgspec.structs.fields(shape)}
     values = {}
     for name, value in table.items():
@@ -27,6 +29,12 @@ def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
             raise document.error((*key, name), _unknown_key(name, types))
         if isinstance(types[name], type) and issubclass(types[name], msgspec.Struct):
             values[name] = check_table(document, (*key, name), value, types[name])
+        elif item_shape := _listed_table(types[name]):
+            items = value if isinstance(value, list) else [value]
+            values[name] = [
+                check_table(document, (*key, name, position), item, item_shape)
+                for position, item in enumerate(items)
+            ]
         else:
             values[name] = check_value(document, (*key, name), value, types[name])
     return shape(**values)
@@ -47,6 +55,15 @@ def check_value(document: Document, key: Key, value: Any, wanted: Any) -> Any:
     info = inspect.type_info(wanted)
     shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
     raise document.error(key, f"{shown} is not allowed. Write {_describe(info)}.")
+
+
+def _listed_table(wanted: Any) -> type[msgspec.Struct] | None:
+    """T, if the type is `list[T] | None` for a kind of table."""
+    for option in get_args(wanted):
+        for item in get_args(option):
+            if type(item) is type(msgspec.Struct):
+                return item
+    return None
 
 
 def _unknown_key(name: str, types: Mapping[str, Any]) -> str:

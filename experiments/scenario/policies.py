@@ -7,9 +7,15 @@ from typing import Any, get_args
 import msgspec
 
 from cachelab.cache_app.eviction import EVICTIONS
-from cachelab.cache_app.policies.base import Routing, ScheduledPolicy
+from cachelab.cache_app.policies.base import Routing, ScheduledPolicy, stores_replies
 from cachelab.cache_app.policies.parameters import parameters_of
-from cachelab.cache_app.policies.registry import PolicySpec, is_in_file, policy_class
+from cachelab.cache_app.policies.registry import (
+    PolicySpec,
+    describe_fault,
+    is_in_file,
+    policy_class,
+)
+from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError, suggest
 
 from .checking import check_value
@@ -26,6 +32,30 @@ def resolve_policies(document: Document, duration: float) -> list[PolicySpec]:
     specs = [_resolve(document, index, table, duration) for index, table in enumerate(tables)]
     _name_repeats(document, specs)
     return specs
+
+
+def check_policies(
+    document: Document, specs: list[PolicySpec], setting: Setting, is_expected: bool
+) -> None:
+    """Refuses a policy that cannot work in this setting."""
+    for index, spec in enumerate(specs):
+        with document.at("policy", index):
+            try:
+                policy = spec.create()
+                policy.check(setting.view("check"))
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"{describe_fault(error, spec.name)}.") from error
+            if is_expected and stores_replies(policy):
+                raise InputError(
+                    f"{spec.label} acts on passing requests, and metrics.expected makes none. "
+                    "Remove one of the two."
+                )
+            if is_expected and isinstance(policy, ScheduledPolicy) and policy.demand != "oracle":
+                raise InputError(
+                    'metrics.expected makes no requests to count. Set demand = "oracle".'
+                )
 
 
 def _resolve(document: Document, index: int, table: dict[str, Any], duration: float) -> PolicySpec:

@@ -4,19 +4,19 @@ import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
+from random import Random
 from typing import Any
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.controller.setting import Setting
-from cachelab.topos.errors import InputError, suggest
+from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 from cachelab.topos.sources import is_built_in, load_network
-from cachelab.topos.table import clean_name
 
 from ..experiment import Experiment
 from .checking import check_table
 from .document import Document
-from .policies import DEFAULT_POLICIES, resolve_policies
+from .policies import DEFAULT_POLICIES, check_policies, resolve_policies
 from .schema import FORMAT, CachesSection, Scenario, TopologySection
 from .sizes import parse_capacity
 from .workload import resolve_workload
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 MAX_INTERVALS = 100_000
 _DEFAULT_INTERVALS = 20
+_ORIGIN_COST, _ORIGIN_HOPS = 2000, 10
 
 
 def load_experiment(
@@ -47,6 +48,9 @@ def load_experiment(
 
     network = _network(document, scenario.topology)
     workload, catalog = resolve_workload(document, scenario, network)
+    if scenario.topology.origin == "producers":
+        candidates = [link.target for link in network.origin_links]
+        catalog.producers = Random(f"{scenario.seed}/producers").choices(candidates, k=len(catalog))
     metrics = scenario.metrics
     interval = metrics.interval = metrics.interval or _round_interval(workload.duration)
     if workload.duration / interval > MAX_INTERVALS:
@@ -63,6 +67,7 @@ def load_experiment(
         metrics.cache_energy,
     )
     specs = resolve_policies(document, workload.duration)
+    check_policies(document, specs, setting, metrics.expected)
     scenario.policy = []
     return Experiment(document.name, scenario, setting, workload, specs, interval)
 
@@ -72,14 +77,22 @@ def _network(document: Document, section: TopologySection) -> Network:
         network = load_network(section.source, document.folder)
     if not is_built_in(section.source):
         section.source = os.path.abspath(document.folder / os.path.expanduser(section.source))
+    has_producers = section.origin == "producers"
+    if section.producers is not None and not has_producers:
+        raise document.error(("topology", "producers"), 'this needs origin = "producers".')
+    if section.origin_cost is None:
+        section.origin_cost = 0 if has_producers else _ORIGIN_COST
+    if section.origin_hops is None:
+        section.origin_hops = 0 if has_producers else _ORIGIN_HOPS
+    key, names = ("producers", section.producers) if has_producers else ("origin", section.origin)
     behind = list(network.nodes)
-    if section.origin != "transit":
-        names = [section.origin] if isinstance(section.origin, str) else section.origin
-        with document.at("topology", "origin"):
-            if not names:
-                raise InputError('the list is empty. Name a node, or write "transit".')
-            extra = ["transit"] if isinstance(section.origin, str) else []
-            behind = sorted({_node_number(network, str(name), extra) for name in names})
+    with document.at("topology", key):
+        if names == []:
+            raise InputError("the list is empty. Name a node, or remove the key.")
+        if isinstance(names, list):
+            behind = sorted({network.number(str(name)) for name in names})
+        elif names not in (None, "transit"):
+            behind = [network.number(str(names), ["transit", "producers"])]
     return network.with_origin(
         behind, section.origin_cost, section.origin_hops, section.origin_delay_ms
     )
@@ -92,18 +105,11 @@ def _capacities(
         capacities = [parse_capacity(section.size, catalog)] * len(network.nodes)
     for name, size in section.nodes.items():
         with document.at("caches", "nodes", name):
-            capacities[_node_number(network, name)] = parse_capacity(size, catalog)
+            capacities[network.number(name)] = parse_capacity(size, catalog)
     smallest_chunk = min(catalog.chunk_size, min(catalog.sizes))
     if 0 < max(capacities) < smallest_chunk:
         log.warning("no cache can hold even one chunk of %d bytes.", smallest_chunk)
     return capacities
-
-
-def _node_number(network: Network, name: str, other_choices: Sequence[str] = ()) -> int:
-    if clean_name(name) not in network.names:
-        hint = suggest(name, [*other_choices, *network.names])
-        raise InputError(f"the network has no node {name!r}. {hint}")
-    return network.names.index(clean_name(name))
 
 
 def _round_interval(duration: float) -> float:

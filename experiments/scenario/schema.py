@@ -14,19 +14,25 @@ Size = Annotated[int, Meta(ge=0)] | str
 Pace = Literal["fast", "real", "lockstep"]
 
 
+Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
+
+
 class TopologySection(Struct):
+    """None stands for a default that depends on the kind of origin."""
+
     source: str = "cost239"
     origin: str | list[str | int] = "transit"
-    origin_cost: NotNegative = 2000
-    origin_hops: Annotated[int, Meta(ge=0, le=1_000_000)] = 10
+    origin_cost: NotNegative | None = None
+    origin_hops: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
     origin_delay_ms: NotNegative = 0
+    producers: list[str | int] | None = None
 
 
 class CatalogSection(Struct):
     """None stands for a default that depends on the kind of workload."""
 
     objects: Annotated[int, Meta(ge=1, le=MAX_OBJECTS)] | None = None
-    chunks: Annotated[int, Meta(ge=1, le=MAX_CHUNKS)] | None = None
+    chunks: Chunks | list[Chunks] | None = None
     chunk_size: Size | None = None
 
 
@@ -35,13 +41,26 @@ class CachesSection(Struct):
     nodes: dict[str, Size] = {}
 
 
+class PhaseSection(Struct):
+    start: NotNegative = 0
+    rate: NotNegative | None = None
+    nodes: dict[str, NotNegative] | None = None
+    reshuffle: bool = False
+
+
 class WorkloadSection(Struct):
     """None stands for a default that depends on the kind of workload."""
 
-    kind: Literal["zipf", "trace"] | None = None
+    kind: Literal["zipf", "weibull", "trace"] | None = None
     file: str | None = None
     alpha: NotNegative | None = None
-    rate: Positive | None = None
+    shape: Annotated[float, Meta(ge=0.01, le=10)] | None = None
+    scale: Annotated[float, Meta(ge=0.01, le=1e12)] | None = None
+    rate: NotNegative | None = None
+    nodes: dict[str, NotNegative] | None = None
+    regions: Annotated[int, Meta(ge=1)] | list[list[str | int]] | None = None
+    locality: Annotated[float, Meta(ge=0, le=1)] | None = None
+    phase: list[PhaseSection] | None = None
     duration: Positive | None = None
     warmup: NotNegative = 0
     pace: Pace = "fast"
@@ -52,6 +71,8 @@ class MetricsSection(Struct):
     hop_energy: NotNegative = 1
     distance_energy: NotNegative = 1
     cache_energy: NotNegative = 1
+    expected: bool = False
+    bound: bool = True
 
 
 class EmulationSection(Struct):

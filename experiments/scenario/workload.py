@@ -2,6 +2,7 @@
 
 import logging
 import os
+from random import Random
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.topos.errors import InputError
@@ -9,16 +10,20 @@ from cachelab.topos.network import Network
 
 from ..workloads import Workload
 from ..workloads.trace import read_trace
-from ..workloads.zipf import Zipf
 from .document import Document
-from .schema import MAX_CHUNKS, CatalogSection, Scenario
+from .schema import MAX_CHUNKS, Scenario
 from .sizes import parse_bytes
+from .synthetic import refuse_endless, resolve_synthetic
 
 log = logging.getLogger(__name__)
 
-MAX_REQUESTS = 10**10
 _OBJECTS, _CHUNK_SIZE = 20, "1KiB"
-_ALPHA, _RATE, _DURATION = 0.75, 150.0, 20.0
+_SYNTHETIC_KEYS = {"rate", "nodes", "regions", "locality", "phase"}
+_OWN_KEYS = {
+    "zipf": {"alpha", *_SYNTHETIC_KEYS},
+    "weibull": {"shape", "scale", *_SYNTHETIC_KEYS},
+    "trace": {"file"},
+}
 
 
 def resolve_workload(
@@ -27,38 +32,25 @@ def resolve_workload(
     """Also writes the defaults that it chose into `scenario`."""
     section = scenario.workload
     section.kind = section.kind or ("trace" if section.file else "zipf")
-    for key in ("alpha", "rate") if section.kind == "trace" else ("file",):
+    for key in sorted(set().union(*_OWN_KEYS.values()) - _OWN_KEYS[section.kind]):
         if getattr(section, key) is not None:
-            raise document.error(
-                ("workload", key),
-                f"a {section.kind} workload has no {key}. Remove it, or set kind.",
-            )
-    resolve = _resolve_trace if section.kind == "trace" else _resolve_zipf
-    workload, catalog = resolve(document, scenario, network)
+            problem = f"a {section.kind} workload has no {key}. Remove it, or set kind."
+            raise document.error(("workload", key), problem)
+    workload: Workload
+    if section.kind == "trace":
+        workload, catalog = _resolve_trace(document, scenario, network)
+    else:
+        objects = scenario.catalog.objects = scenario.catalog.objects or _OBJECTS
+        workload = resolve_synthetic(document, section, network, objects, scenario.seed)
+        if not scenario.metrics.expected:
+            refuse_endless(document, workload)
+        catalog = _generated_catalog(document, scenario, objects)
     if section.warmup >= workload.duration:
         raise document.error(
             ("workload", "warmup"),
             f"it covers the whole workload of {workload.duration:g} s. Make it shorter.",
         )
     return workload, catalog
-
-
-def _resolve_zipf(
-    document: Document, scenario: Scenario, network: Network
-) -> tuple[Workload, Catalog]:
-    section = scenario.workload
-    section.alpha = _ALPHA if section.alpha is None else section.alpha
-    section.rate = section.rate or _RATE
-    section.duration = section.duration or _DURATION
-    if section.rate * section.duration * len(network.nodes) > MAX_REQUESTS:
-        raise document.error(
-            ("workload", "rate"), f"over {MAX_REQUESTS:,} requests. Lower the rate or the duration."
-        )
-    objects = scenario.catalog.objects = scenario.catalog.objects or _OBJECTS
-    zipf = Zipf(
-        len(network.nodes), objects, section.alpha, section.rate, section.duration, scenario.seed
-    )
-    return zipf, _uniform_catalog(document, scenario.catalog, objects)
 
 
 def _resolve_trace(
@@ -78,13 +70,13 @@ def _resolve_trace(
         log.warning("catalog.objects is ignored: the trace names %d objects.", trace.object_count)
     wanted.objects = None
     if sizes is None:
-        return trace, _uniform_catalog(document, wanted, trace.object_count)
+        return trace, _generated_catalog(document, scenario, trace.object_count)
 
     if wanted.chunks is not None:
         log.warning("catalog.chunks is ignored: the trace gives each object's size.")
         wanted.chunks = None
     if wanted.chunk_size is None:
-        return trace, Catalog(sizes, max(sizes), sum(sizes) / len(sizes))
+        return trace, Catalog.of_whole_objects(sizes)
     chunk_size = _chunk_size(document, wanted.chunk_size)
     if max(sizes) > chunk_size * MAX_CHUNKS:
         raise document.error(
@@ -94,10 +86,18 @@ def _resolve_trace(
     return trace, Catalog(sizes, chunk_size, chunk_size)
 
 
-def _uniform_catalog(document: Document, section: CatalogSection, objects: int) -> Catalog:
+def _generated_catalog(document: Document, scenario: Scenario, objects: int) -> Catalog:
+    section = scenario.catalog
     section.chunks = section.chunks or 1
     section.chunk_size = _CHUNK_SIZE if section.chunk_size is None else section.chunk_size
-    return Catalog.uniform(objects, section.chunks, _chunk_size(document, section.chunk_size))
+    chunk_size = _chunk_size(document, section.chunk_size)
+    if isinstance(section.chunks, int):
+        return Catalog.uniform(objects, section.chunks, chunk_size)
+    if len(section.chunks) != 2 or section.chunks[0] > section.chunks[1]:
+        raise document.error(("catalog", "chunks"), "write one number, or [fewest, most].")
+    random = Random(f"{scenario.seed}/sizes")
+    sizes = [random.randint(*section.chunks) * chunk_size for _ in range(objects)]
+    return Catalog(sizes, chunk_size, chunk_size)
 
 
 def _chunk_size(document: Document, written: int | str) -> int:

@@ -1,6 +1,8 @@
 """Workloads: who asks for which object, and when."""
 
+from .poisson import Phase, Poisson
 from .trace import Trace
-from .zipf import Zipf
 
-Workload = Zipf | Trace
+Workload = Poisson | Trace
+
+__all__ = ["Phase", "Poisson", "Trace", "Workload"]

@@ -45,6 +45,9 @@ class Trace(msgspec.Struct, tag="trace", dict=True):
         """Each node's mean requests per second for each object, over the whole trace."""
         return self._rates
 
+    def changes(self) -> list[float]:
+        return []
+
     @cached_property
     def _rates(self) -> list[Mapping[int, float]]:
         counts: Counter[tuple[int, int]] = Counter()

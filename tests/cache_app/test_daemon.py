@@ -54,7 +54,9 @@ class Lab:
         return port
 
     def cache(self, policy="lce", steered_to=None):
-        spec = NodeSpec(0, {}, 1, 20_000, 1, PolicySpec(policy, policy, {}), codec.encode(None))
+        spec = NodeSpec(
+            0, {}, {None: 1}, 20_000, 1, PolicySpec(policy, policy, {}), codec.encode(None)
+        )
 
         def locate(request, role):
             port = steered_to if steered_to and role == Role.FETCH else self.origin

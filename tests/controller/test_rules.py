@@ -46,7 +46,7 @@ def test_each_chunk_is_steered_to_its_cheapest_holder(seed, radius):
     random = Random(seed)
     network = random_network(random, most_nodes=6)
     fake, paths = install(network, "nearest")
-    directory = Directory(paths, radius)
+    directory = Directory(paths, CATALOG, radius)
     steering, held, cuts = Steering(directory, CATALOG, CONTENT), {}, {}
     for _ in range(12):
         holder, obj = random.choice(network.nodes), random.randrange(3)

@@ -5,7 +5,7 @@ import pytest
 from cachelab.cache_app.policies.registry import POLICIES
 from tests.helpers import example_policy
 
-EXAMPLES = ["Stripes", "Lottery", "Breathing", "Busiest"]
+EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Busiest"]
 NAMES = [*POLICIES, *EXAMPLES]
 # Names that no shell or interface would take, and costs that differ by direction.
 LINKS = """source,target,cost,reverse_cost
@@ -44,6 +44,7 @@ def test_emulation_equals_simulation(runs, name):
     for node, expected in simulated["nodes"].items():
         assert {key: emulated["nodes"][node][key] for key in expected} == expected
     assert emulated["metrics"] == simulated["metrics"]
+    assert emulated["details"] == simulated["details"]
 
 
 @pytest.mark.parametrize("name", ["Stripes", "Lottery", "Busiest"])

@@ -5,7 +5,7 @@ from tests.helpers import example_policy, read_csv
 POLICIES = ["lce", "lcd", "nrr", "lfu", "Stripes"]
 
 
-@pytest.fixture(scope="module", params=["transit", "Paris"])
+@pytest.fixture(scope="module", params=["transit", "Paris", "producers"])
 def results(request, results_of):
     scenario = {
         "topology": {"origin": request.param},

@@ -19,7 +19,7 @@ TWO = '[[policy]]\nname = "lce"\n\n[[policy]]\nname = "lfu"\nlabel = "mine"\n'
         ("topology = 'ring'", "line 1, topology: this is a table."),
         (
             "[workload]\nrate = -1",
-            "line 2, workload.rate: -1 is not allowed. Write a number (above 0).",
+            "line 2, workload.rate: -1 is not allowed. Write a number (at least 0).",
         ),
         ("[workload]\nrate = nan", "line 2, workload.rate: nan is not allowed."),
         ("[workload]\nrate = 1e17", "line 2, workload.rate: over 10,000,000,000 requests."),
@@ -66,6 +66,26 @@ TWO = '[[policy]]\nname = "lce"\n\n[[policy]]\nname = "lfu"\nlabel = "mine"\n'
         ("[[policy]]\nlabel = 'x'", "line 1, policy: it has no name."),
         ("[[policy]]\nname = 'mine.py'", "line 2, policy.name: 'mine.py' names no class."),
         ("policy = 'lce'", "line 1, policy: write each one as [[policy]]"),
+        (
+            "[[workload.phase]]\nstart = 5\n[[workload.phase]]\nstart = 4",
+            "line 4, workload.phase.start: write a start after 5",
+        ),
+        (
+            "[[workload.phase]]\nstat = 5",
+            "line 2, workload.phase.stat: unknown key. Did you mean 'start'?",
+        ),
+        ("[workload]\nregions = 12", "line 2, workload.regions: more regions than"),
+        ("[workload]\nshape = 1", "line 2, workload.shape: a zipf workload has no shape."),
+        (
+            "[catalog]\nchunks = [5, 2]",
+            "line 2, catalog.chunks: write one number, or [fewest, most].",
+        ),
+        ("[topology]\nproducers = ['Paris']", "line 2, topology.producers: this needs origin"),
+        ("metrics.expected = true\n" + TWO, "line 2, policy: lce acts on passing requests"),
+        (
+            "metrics.expected = true\n[[policy]]\nname = 'lfu'",
+            "line 2, policy: metrics.expected makes no requests",
+        ),
         ("format = 2", "line 1, format: this cachelab reads format 1."),
         ("seed = 1\n[workload]\nalpha = 0,75", "line 3: Expected newline"),
     ],

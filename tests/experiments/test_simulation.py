@@ -74,6 +74,7 @@ def test_every_metric_of_a_run_worked_by_hand(by_hand, results_of):
     [run] = results.runs
     hops, cost = 2 * 12 + 2 + 2 + 10, 2 * 108 + 2 * 3 + 2 * 5 + 100
     origin_hops, origin_cost = 6 * 12 + 2 * 11 + 10, 6 * 108 + 2 * 103 + 100
+    assert run["metrics"].pop("share_of_possible_saving") is None
     assert run["metrics"].pop("achr") == pytest.approx(
         {"0": 1 / 9, "1": 5 / 9, "2": 5 / 9, "inf": 5 / 9}
     )
@@ -154,7 +155,7 @@ def test_measured_lfu_follows_the_window(write, results_of):
     [
         ("Faulty", r"example_policies.py, line \d+: ZeroDivisionError"),
         ("Overfull", "placed 20480 bytes in a cache of 2048"),
-        ("Stranger", "not a neighbour"),
+        ("Stranger", "not a peer"),
     ],
 )
 def test_a_faulty_policy_is_named_and_earlier_results_are_kept(tmp_path, name, message):

@@ -1,14 +1,19 @@
 import numpy as np
 import pytest
+from scipy.stats import weibull_min
 
 from cachelab.experiments import InputError
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.timeline import IntervalEnd, Tick, timeline
-from cachelab.experiments.workloads import Zipf
 
 
 def columns(workload):
     return [np.concatenate(column) for column in zip(*workload.batches(), strict=True)]
+
+
+def synthetic(seed=3, **workload):
+    scenario = {"seed": seed, "topology": {"source": "line:4"}, "catalog": {"objects": 10}}
+    return load_experiment({**scenario, "workload": workload}).workload
 
 
 def load_trace(write, text, **sections):
@@ -17,7 +22,7 @@ def load_trace(write, text, **sections):
 
 
 def test_zipf_counts_are_poisson_around_the_closed_form():
-    times, nodes, objects = columns(Zipf(4, 10, 0.8, 500, 50, seed=3))
+    times, nodes, objects = columns(synthetic(alpha=0.8, rate=500, duration=50))
     weights = [rank**-0.8 for rank in range(1, 11)]
     expected = 500 * 50 * np.array(weights) / sum(weights)
     for node in range(4):
@@ -30,7 +35,7 @@ def test_zipf_counts_are_poisson_around_the_closed_form():
 
 
 def test_the_seed_alone_decides_the_requests():
-    first, again, other = (columns(Zipf(2, 5, 1, 10, 5, seed))[0].tolist() for seed in (1, 1, 2))
+    first, again, other = (columns(synthetic(seed, duration=1))[0].tolist() for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -109,3 +114,41 @@ def test_the_timeline_orders_ends_ticks_and_requests(write):
         [0.3, 0.35, 0.6],
         ("IntervalEnd", 0.6),
     ]
+
+
+def test_weibull_popularity_equals_scipy():
+    mass = np.diff(weibull_min(0.5, scale=4).cdf(range(11)))
+    rates = synthetic(kind="weibull", shape=0.5, scale=4, rate=2).true_rates(0)[0]
+    assert list(rates.values()) == pytest.approx(2 * mass / mass.sum())
+
+
+def test_requests_follow_each_phases_rates_regions_and_ranks():
+    phases = [{"start": 10, "rate": 100}, {"start": 20, "reshuffle": True, "nodes": {"n1": 700}}]
+    workload = synthetic(rate=400, nodes={"n0": 0}, regions=2, duration=30, phase=phases)
+    first, second, third = (phase.matrix() for phase in workload.phases)
+    assert [matrix.sum(axis=1).round().tolist() for matrix in (first, second, third)] == [
+        [0, 400, 400, 400],
+        [100] * 4,
+        [100, 700, 100, 100],
+    ]
+    # The line falls into the regions n0, n1 and n2, n3.
+    assert second[0].tolist() == second[1].tolist() != second[2].tolist() == second[3].tolist()
+    assert first[3] == pytest.approx(4 * second[3])
+    assert third[3].tolist() != second[3].tolist()
+    assert sorted(third[3]) == sorted(second[3])
+    times, nodes, objects = columns(workload)
+    for phase, end in workload.spans():
+        counts, within = np.zeros((4, 10)), (phase.start <= times) & (times < end)
+        np.add.at(counts, (nodes[within], objects[within]), 1)
+        assert np.all(np.abs(counts - 10 * phase.matrix()) <= 4 * np.sqrt(10 * phase.matrix()))
+        assert workload.true_rates(phase.start)[3][0] == phase.matrix()[3, 0]
+
+
+def test_locality_mixes_the_common_ranking_with_the_regions_own():
+    common, own, mixed = (
+        synthetic(regions=[["n0", "n3"]], locality=share).phases[0].matrix()
+        for share in (0, 1, 0.25)
+    )
+    assert common[0].tolist() == common[1].tolist() == sorted(common[0], reverse=True)
+    assert own[0].tolist() == own[3].tolist() != own[1].tolist()
+    assert mixed == pytest.approx(0.75 * common + 0.25 * own)

@@ -17,6 +17,8 @@ def costs(network):
     ("source", "expected"),
     [
         ("line:nodes=5", nx.path_graph(5)),
+        ("grid:3", nx.convert_node_labels_to_integers(nx.grid_2d_graph(3, 3))),
+        ("ba:nodes=30,m=3,seed=5", nx.barabasi_albert_graph(30, 3, 5)),
         ("line:1", nx.path_graph(1)),
         ("ring: nodes = 7", nx.cycle_graph(7)),
         ("tree:depth=3,fanout=2", nx.balanced_tree(2, 3)),
@@ -49,9 +51,29 @@ def test_cost239_equals_the_published_links(shared):
         ("line:nodes=0", "from 1 to"),
         ("ring:nodes=2", "nodes=3 or more"),
         ("cost239:big", "no option"),
+        ("ba:nodes=3,m=3", "below nodes"),
+        ("grid:1000", "100,000 nodes"),
+        ("topohub:geannt", "Did you mean"),
+        ("topohub:abilene", "sndlib/abilene, topozoo/Abilene"),
         ("absent.csv", "Check the path"),
     ],
 )
 def test_bad_sources_say_how_to_mend_them(source, message):
     with pytest.raises(InputError, match=message):
         load_network(source, Path())
+
+
+@pytest.mark.parametrize(
+    ("source", "nodes", "links"),
+    [
+        # The first four are rows of Table I in Mai et al.
+        ("grid:10", 100, 180),
+        ("ba:nodes=100,m=4", 100, 384),
+        ("ws:nodes=100,k=4", 100, 200),
+        ("expander:10", 100, 340),
+        ("topohub:polska", 12, 18),
+    ],
+)
+def test_sizes_equal_the_published_ones(source, nodes, links):
+    network = load_network(source, Path())
+    assert (len(network.names), len(network.links)) == (nodes, links)

@@ -1,0 +1,15 @@
+"""The probability of a request for each rank, the most popular first."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def zipf(objects: int, alpha: float) -> NDArray[np.float64]:
+    weights = np.arange(1, objects + 1, dtype=np.float64) ** -alpha
+    return weights / float(weights.sum())
+
+
+def weibull(objects: int, shape: float, scale: float) -> NDArray[np.float64]:
+    """Rank r gets the mass that the Weibull distribution has between r - 1 and r."""
+    below = -np.expm1(-((np.arange(objects + 1, dtype=np.float64) / scale) ** shape))
+    return np.diff(below) / float(below[-1])
