@@ -15,8 +15,8 @@ from cachelab.controller.setting import Setting
 from .experiment import Experiment
 from .workloads import Poisson
 
-# Nodes² × objects, summed over the phases.
-MAX_SIZE = 150_000
+# Nodes² × objects × phases: seconds of solving, and what a user may ask to wait for.
+QUICK_SIZE, MAX_SIZE = 30_000, 300_000
 
 
 class Bound(NamedTuple):
@@ -38,7 +38,8 @@ class Bound(NamedTuple):
 def find_bound(experiment: Experiment) -> Bound:
     """The mean over the measured time, with the best placement for each phase."""
     setting, workload = experiment.setting, experiment.workload
-    if not experiment.scenario.metrics.bound:
+    wanted = experiment.scenario.metrics.bound
+    if wanted is False:
         return Bound(note="it is switched off")
     if not isinstance(workload, Poisson):
         return Bound(note="a trace has no known rates")
@@ -49,6 +50,8 @@ def find_bound(experiment: Experiment) -> Bound:
     size = len(setting.capacities) ** 2 * len(setting.catalog) * len(spans)
     if size > MAX_SIZE:
         return Bound(note=f"nodes² × objects × phases is {size:,}, over {MAX_SIZE:,}")
+    if size > QUICK_SIZE and not wanted:
+        return Bound(note="at this size it can take minutes; set metrics.bound = true to wait")
     costs = np.array([least_ntc(setting, phase.matrix()) for phase, _ in spans])
     least, uncached = np.average(costs, axis=0, weights=[seconds for _, seconds in spans])
     return Bound(float(least), float(uncached))
@@ -87,7 +90,7 @@ def least_ntc(setting: Setting, rates: NDArray[np.float64]) -> tuple[float, floa
         A_ub=coo_array((values, (rows, columns))),
         b_ub=limits,
         bounds=(0, 1),
-        method="highs",
+        method="highs-ipm",
     )
     assert solution.success, "holding nothing is feasible, and the saving is finite"
     return max(0.0, uncached + float(solution.fun * gains.max())), uncached

@@ -72,7 +72,7 @@ class MetricsSection(Struct):
     distance_energy: NotNegative = 1
     cache_energy: NotNegative = 1
     expected: bool = False
-    bound: bool = True
+    bound: bool | None = None
 
 
 class EmulationSection(Struct):
