@@ -1,0 +1,51 @@
+"""A step size that is safe at any request rate, agreed between neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .projection import Array
+
+# The share of the largest stable step that is taken. Larger steps leave more disagreement.
+_CAUTION = 0.5
+# An object that nobody wants has no curvature, and still needs a finite step.
+_FLATTEST = 1e-6
+
+
+class AgreedSteps:
+    """For each object, a step from the largest curvature that any node has for it.
+
+    Equation 27 is stable while step × curvature stays below `margin`: 1 plus the least eigenvalue
+    of the averaging weights. Nodes with unequal steps would weigh their costs unequally, so they
+    flood the maximum. A new flood starts every `period` rounds, which lets the maximum fall too.
+    """
+
+    def __init__(self, objects: int, margin: float, period: int) -> None:
+        self._margin, self._period = margin, period
+        self._last_flood = self._flood = self._sent = np.zeros(objects)
+        self._steps: Array | None = None
+
+    def news(self, round: int, own_curvature: Array) -> Array | None:
+        """What to tell the peers in this round, if anything."""
+        if round % self._period == 0:
+            self._last_flood, self._flood = self._flood, np.zeros_like(self._flood)
+            self._sent, self._steps = self._flood, None
+        self.hear([own_curvature])
+        if self._sent is self._flood:
+            return None
+        self._sent = self._flood
+        return self._flood
+
+    def hear(self, curvatures: Iterable[Array]) -> None:
+        for curvature in curvatures:
+            if (curvature > self._flood).any():
+                self._flood, self._steps = np.maximum(self._flood, curvature), None
+
+    def steps(self) -> Array:
+        if self._steps is None:
+            curvature = np.maximum(self._last_flood, self._flood)
+            floor = _FLATTEST * curvature.max() or 1
+            self._steps = _CAUTION * self._margin / np.maximum(curvature, floor)
+        return self._steps
