@@ -12,7 +12,7 @@ Sources = list[tuple[range, int]]
 
 
 class Directory:
-    """A holder qualifies within `radius` hops, unless the origin is cheaper."""
+    """A holder qualifies within `radius` links, even if a longer path is cheaper, and unless the origin is cheaper."""
 
     def __init__(self, paths: Paths, catalog: Catalog, radius: int | None) -> None:
         self._catalog = catalog
@@ -60,12 +60,11 @@ class Directory:
         if (node, producer) not in self._ranks:
             origin = self._paths.network.origin
             ways, from_origin = self._paths.toward(node), self._paths.from_origin(node, producer)
+            near = ways if self._radius is None else self._paths.network.within(node, self._radius)
             qualified = [
                 holder
                 for holder, way in ways.items()
-                if holder not in (node, origin)
-                and way[:2] <= from_origin[:2]
-                and (self._radius is None or way.hops <= self._radius)
+                if holder not in (node, origin) and way[:2] <= from_origin[:2] and holder in near
             ]
             self._ranks[node, producer] = {holder: rank for rank, holder in enumerate(qualified)}
         return self._ranks[node, producer]

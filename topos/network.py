@@ -78,6 +78,15 @@ class Network(msgspec.Struct, dict=True):
         links = self.incoming[node]
         return {other: links[other].cost for other in sorted(links) if other != self.origin}
 
+    def within(self, node: int, radius: int) -> set[int]:
+        """The nodes that at most `radius` links part from this one, itself included."""
+        reached, rim = {node}, {node}
+        while rim and radius:
+            rim = {other for near in rim for other in self.incoming[near]} - reached - {self.origin}
+            reached |= rim
+            radius -= 1
+        return reached
+
     def with_origin(
         self, behind: Sequence[int], cost: float, hops: int, delay_ms: float = 0
     ) -> Network:

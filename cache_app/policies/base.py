@@ -77,7 +77,7 @@ class Policy:
     node: NodeView
 
     def search_radius(self) -> int | None:
-        """Under `nearest` routing, the most hops to a holder; None for no limit."""
+        """Under `nearest` routing, the most links to a holder; None for no limit."""
         return None
 
     def check(self, network: NetworkView) -> None:

@@ -64,7 +64,7 @@ def test_each_chunk_is_steered_to_its_cheapest_holder(seed, radius):
                     other
                     for other in network.nodes
                     if other != node and held.get((other, obj), 0) >> chunk & 1
-                    if radius is None or ways[other].hops <= radius
+                    if radius is None or other in network.neighbours(node)
                 ]
                 server = fake.send(node, ip(Role.FETCH, node), CONTENT.ip(obj, chunk))[-1]
                 assert server in options
