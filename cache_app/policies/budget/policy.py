@@ -1,0 +1,202 @@
+"""The `budget` policy: what a node does with each request, in each round and at each tick."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from cachelab.topos.errors import InputError
+
+from ..base import NetworkView, PeriodicPolicy, Placement
+from ..traffic import Reply, Request
+from .exchange import Exchange, Offer
+from .gradient import Estimator
+from .play import PaperPlay, Play, ScaleFreePlay
+from .rounding import Pool, fill, nearest_size, slot_size, spanning_tree
+
+_Amount = Annotated[float, Meta(ge=0, le=1e18)]
+
+
+class _Plan(msgspec.Struct):
+    """What a node is told once, at set-up."""
+
+    nodes: int
+    # Bytes.
+    budget: int
+    slot: int
+    # What a chunk adds to NTC on the link from each neighbour, and from the origin.
+    link_costs: dict[int, float]
+    degrees: dict[int, int]
+    # Whether its misses go straight to the origin, where objects have no producers.
+    is_below_origin: bool
+    # Its place in the spanning tree of hard rounding.
+    parent: int | None
+    children: list[int]
+    height: int
+
+
+class Budget(PeriodicPolicy):
+    """Caches trade space under one network-wide budget, and hold what saves most on the path."""
+
+    budget: Annotated[
+        float, Meta(ge=0, description="chunks in all caches together; 0: the sum of their sizes")
+    ] = 0
+    changes: Annotated[
+        tuple[tuple[_Amount, ...], ...],
+        Meta(description="later budgets, as [[seconds, chunks], ...]"),
+    ] = ()
+    rounding: Annotated[
+        Literal["hard", "soft"],
+        Meta(description="hard: never over the budget; soft: each size to the nearest chunk"),
+    ] = "hard"
+    max_size: Annotated[
+        float, Meta(ge=0, description="the most chunks in one cache; 0: no limit")
+    ] = 0
+    base_cost: Annotated[
+        float,
+        Meta(ge=0, description="NTC without caches, for the paper's constants; 0: learn the step"),
+    ] = 0
+    rounds: Annotated[int, Meta(ge=1, description="rounds per tick")] = 20
+
+    def check(self, network: NetworkView) -> None:
+        if self.demand == "oracle":
+            raise InputError(
+                'budget learns from passing requests, so it cannot use demand = "oracle". '
+                "Remove that line."
+            )
+        if any(len(change) != 2 for change in self.changes) or any(
+            before[0] >= after[0] for before, after in zip(self.changes, self.changes[1:])
+        ):
+            raise InputError(
+                "changes takes pairs of seconds and chunks, in order of time. "
+                "Write it like changes = [[10, 200], [20, 150]]."
+            )
+
+    def plan(self, network: NetworkView) -> Sequence[_Plan]:
+        graph, catalog = network.paths.network, network.catalog
+        budget = int(self.budget * catalog.unit) if self.budget else sum(network.capacities)
+        slot = slot_size(catalog)
+        parents, height = spanning_tree(graph)
+        neighbours = [graph.neighbours(node) for node in graph.nodes]
+        return [
+            _Plan(
+                nodes=len(graph.nodes),
+                budget=budget,
+                slot=slot,
+                link_costs={
+                    other: network.hop_energy * link.hops + network.distance_energy * link.cost
+                    for other, link in graph.incoming[node].items()
+                },
+                degrees={other: len(neighbours[other]) for other in neighbours[node]},
+                is_below_origin=not catalog.producers
+                and network.paths.upstream(node) == graph.origin,
+                parent=parents[node],
+                children=[other for other in neighbours[node] if parents[other] == node],
+                height=height,
+            )
+            for node in graph.nodes
+        ]
+
+    def start(self) -> None:
+        node, catalog = self.node, self.node.catalog
+        self._plan = plan = msgspec.convert(node.plan, _Plan)
+        most = int(self.max_size * catalog.unit) if self.max_size else plan.slot << 62
+        self._most = most - most % plan.slot
+        self.play: Play = (
+            PaperPlay(catalog.sizes, self._most, self.base_cost, catalog.unit, plan.nodes)
+            if self.base_cost
+            else ScaleFreePlay(catalog.sizes, self._most, self.window / self.tick)
+        )
+        self.estimator = Estimator(plan.link_costs, origin=plan.nodes)
+        self._exchange = Exchange(node.id, plan.degrees, self.play.exchange_rate)
+        self._pool = Pool(node.id, plan.parent, plan.children)
+        # Grants must reach the deepest node before any size changes, which may take several ticks.
+        self._pass_rounds = self.rounds * max(1, math.ceil(plan.height / self.rounds))
+        self._ends_pass = False
+        node.resize(min(self._budget_now() // plan.slot // plan.nodes * plan.slot, self._most))
+
+    # Traffic
+
+    def on_request(self, request: Request) -> None:
+        is_last_cache = (
+            self._plan.is_below_origin or self.node.catalog.producer(request.object) == self.node.id
+        )
+        fraction = self.play.fractions.get(request.object, 0.0)
+        self.estimator.going_up(request, fraction, is_last_cache)
+
+    def on_hit(self, request: Request, reply: Reply) -> None:
+        self.estimator.going_down(request, reply)
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        self.estimator.going_down(request, reply)
+        return False
+
+    # Ticks
+
+    def send(self, round: int) -> Mapping[int, Any]:
+        round -= self.pre_rounds
+        if round < 0:  # Before any traffic there is nothing to say.
+            return {}
+        play, plan = self.play, self._plan
+        if round % self.rounds == 0:
+            estimate = self.estimator.close_period(self.tick)
+            play.begin_period(estimate, self._budget_now() / plan.nodes)
+        notes = {}
+        if self.rounding == "hard":
+            rounds_left = self._pass_rounds - round % self._pass_rounds
+            self._ends_pass = rounds_left == 1
+            self._pool.want(play.size)
+            if plan.parent is None and rounds_left == max(1, plan.height):
+                self._pool.share_out(self._budget_now() // plan.slot)
+            notes = self._pool.notes()
+        offers = self._exchange.offers(play.error, play.level)
+        return {other: (*offer, notes.get(other)) for other, offer in offers.items()}
+
+    def receive(self, round: int, messages: Mapping[int, Any]) -> None:
+        if round < self.pre_rounds:
+            return
+        offers = {}
+        for sender, (excess, level, balance, note) in messages.items():
+            offers[sender] = Offer(excess, level, balance)
+            if note is not None:
+                self._pool.hear(sender, note)
+        self.play.end_round(*self._exchange.settle(offers))
+
+    def placement(self) -> Placement:
+        node, slot = self.node, self._plan.slot
+        self.play.end_period()
+        ranking = self.play.ranking(node.held())
+        if self.rounding == "soft" and node.now:
+            node.resize(nearest_size(self.play.size, slot))
+        elif self._ends_pass and (slots := self._pool.take_slots()) is not None:
+            node.resize(min(slots * slot, self._most))
+        return fill(node.catalog, ranking, node.capacity)
+
+    def _budget_now(self) -> int:
+        past = [chunks for time, chunks in self.changes if time <= self.node.now]
+        return int(past[-1] * self.node.catalog.unit) if past else self._plan.budget
+
+    # Results
+
+    def report(self) -> Mapping[str, Any]:
+        unit = self.node.catalog.unit
+        return {
+            "size": self.node.capacity / unit,
+            "fractional_size": self.play.size / unit,
+            "price": self.play.price,
+            "_budget": self._budget_now() / unit,
+        }
+
+    def summarise(
+        self, network: NetworkView, reports: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any]:
+        sizes = [report["size"] for report in reports]
+        return {
+            "budget": reports[0]["_budget"],
+            "total_size": sum(sizes),
+            "largest_size": max(sizes),
+        }
