@@ -1,0 +1,1 @@
+"""Fair in-network caching, after Wang and Kangasharju. Start reading at `policy`."""

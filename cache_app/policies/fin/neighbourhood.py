@@ -1,0 +1,124 @@
+"""Who may serve a node, how far it looks at present, and whose turn it is."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..base import NetworkView, NodeView
+from .vectors import Indices, Mask
+
+_MOST_TURNS = 12
+_MOST_LANES = 6
+
+
+class Supplier(msgspec.Struct, array_like=True):
+    """Another cache within the largest radius, which is no dearer than the origin."""
+
+    hops: int
+    capacity: int
+    turn: int
+    # The producers whose own copies are cheaper than this cache's.
+    undercut_by: list[int]
+
+
+class Plan(msgspec.Struct):
+    suppliers: dict[int, Supplier]
+    # The suppliers, and the nodes that this one may supply.
+    peers: list[int]
+    # Nodes change their whole objects in turns. Those that share a turn add different objects:
+    # each has one lane of the catalogue.
+    turn: int
+    turns: int
+    lane: int
+    lanes: int
+
+
+def make_plans(network: NetworkView, radius: int) -> list[Plan]:
+    nodes = network.paths.network.nodes
+    suppliers = [_suppliers(network, node, radius) for node in nodes]
+    buyers = [{node} for node in nodes]
+    for node in nodes:
+        for supplier in suppliers[node]:
+            buyers[supplier].add(node)
+
+    # Two caches that share a buyer get different colours.
+    colours: list[int] = []
+    seen_by: list[set[int]] = [set() for _ in nodes]
+    for node in nodes:
+        taken = set().union(*(seen_by[buyer] for buyer in buyers[node]))
+        colours.append(next(colour for colour in itertools.count() if colour not in taken))
+        for buyer in buyers[node]:
+            seen_by[buyer].add(colours[node])
+    turns = min(max(colours) + 1, _MOST_TURNS)
+    lanes = min(max(colours) // turns + 1, _MOST_LANES)
+
+    for found in suppliers:
+        for number, entry in found.items():
+            entry.turn = colours[number] % turns
+    return [
+        Plan(
+            suppliers=suppliers[node],
+            peers=sorted({*suppliers[node], *buyers[node]} - {node}),
+            turn=colours[node] % turns,
+            turns=turns,
+            lane=colours[node] // turns % lanes,
+            lanes=lanes,
+        )
+        for node in nodes
+    ]
+
+
+def _suppliers(network: NetworkView, node: int, radius: int) -> dict[int, Supplier]:
+    """The caches to which `nearest` routing would send this node's misses."""
+    paths = network.paths
+    producers: list[Any] = sorted(set(network.catalog.producers or ())) or [None]
+    from_origin = {producer: paths.from_origin(node, producer)[:2] for producer in producers}
+    found = {}
+    for other, way in paths.toward(node).items():
+        if other in (node, paths.network.origin) or way.hops > radius:
+            continue
+        cheaper = [producer for producer in producers if from_origin[producer] < way[:2]]
+        if network.capacities[other] and len(cheaper) < len(producers):
+            found[other] = Supplier(way.hops, network.capacities[other], 0, cheaper)
+    return found
+
+
+class Neighbourhood:
+    """N_i of section II. It starts at the nearest caches, and grows as in section VIII-A."""
+
+    def __init__(self, node: NodeView, plan: Plan) -> None:
+        self._node = node
+        self._suppliers = plan.suppliers
+        self._rings = sorted({0, *(supplier.hops for supplier in plan.suppliers.values())})
+        self._outermost = min(1, len(self._rings) - 1)
+
+    @property
+    def radius(self) -> int:
+        return self._rings[self._outermost]
+
+    def members(self) -> dict[int, Supplier]:
+        return {n: entry for n, entry in self._suppliers.items() if entry.hops <= self.radius}
+
+    def could_serve(self, supplier: Supplier, objects: Indices) -> Mask:
+        if not supplier.undercut_by:
+            return np.ones(len(objects), dtype=bool)
+        undercut, producer = set(supplier.undercut_by), self._node.catalog.producer
+        return np.array([producer(obj) not in undercut for obj in objects.tolist()], dtype=bool)
+
+    def adjust(self, utility_within: Callable[[int], float], min_gain: float) -> None:
+        """Grows while the outermost ring pays. Shrinks only if the ring inside it does not pay
+        either, or the radius would swing between two values."""
+
+        def pays(ring: int) -> bool:
+            inner, outer = (utility_within(hops) for hops in self._rings[ring - 1 : ring + 1])
+            return outer - inner >= min_gain * outer
+
+        if self._outermost and pays(self._outermost):
+            self._outermost = min(self._outermost + 1, len(self._rings) - 1)
+        elif self._outermost > 1 and not pays(self._outermost - 1):
+            self._outermost -= 1

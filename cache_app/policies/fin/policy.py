@@ -1,0 +1,116 @@
+"""Algorithm 1 of Wang and Kangasharju, "Fair Collaborative In-Network Caching Game".
+
+The nodes maximise Σ ln(U_i − u_i⁰), equation 2. Only constraint (7) ties them together, so it
+is priced: each node is a `buyer` that sets prices and a `seller` that follows them. `bargain`
+leads the two through the `schedule` of a tick, which ends in `rounding`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from cachelab.topos.errors import InputError
+
+from ..base import NetworkView, PeriodicPolicy, Placement
+from . import summary
+from .bargain import Bargain
+from .neighbourhood import Plan, make_plans
+from .schedule import FEWEST_ROUNDS, Step, steps
+
+
+class Fin(PeriodicPolicy):
+    """Fair in-network caching: nearby nodes bargain over what to hold, so that each one gains."""
+
+    routing = "nearest"
+
+    radius: Annotated[
+        int, Meta(ge=0, description="the most hops to a holder, and so the largest neighbourhood")
+    ] = 3
+    min_gain: Annotated[
+        float,
+        Meta(ge=0, le=1, description="a radius grows if its last hop adds this share of utility"),
+    ] = 0.01
+    shortlist: Annotated[
+        int, Meta(ge=1, description="the most objects that a node asks for beyond its own cache")
+    ] = 1000
+    rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 88
+    pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 88
+
+    def search_radius(self) -> int:
+        return self.radius
+
+    def check(self, network: NetworkView) -> None:
+        for name, count in (("rounds", self.rounds), ("pre_rounds", self.pre_rounds)):
+            if 0 < count < FEWEST_ROUNDS:
+                raise InputError(
+                    f"a bargain takes {FEWEST_ROUNDS} rounds or more. Raise {name}, or set it to 0."
+                )
+        if not self.rounds and not (self.pre_rounds and self.demand == "oracle"):
+            raise InputError(
+                f"no round would see any demand. Set rounds to {FEWEST_ROUNDS} or more."
+            )
+
+    def plan(self, network: NetworkView) -> Sequence[Plan]:
+        return make_plans(network, self.radius)
+
+    def start(self) -> None:
+        self._plan = msgspec.convert(self.node.plan, Plan)
+        self._bargain = Bargain(self.node, self._plan, self.shortlist)
+        self._to_self: dict[int, Any] = {}
+        self._messages = 0
+
+    def peers(self) -> Iterable[int]:
+        return self._plan.peers
+
+    def send(self, round: int) -> Mapping[int, Any]:
+        bargain, step = self._bargain, self._step(round)
+        if step is Step.WISHES and bargain.demand:
+            bargain.neighbourhood.adjust(bargain.buyer.utility, self.min_gain)
+        messages, me = dict(bargain.say(step)), self.node.id
+        self._to_self = {me: messages.pop(me)} if me in messages else {}
+        self._messages += len(messages)
+        return messages
+
+    def receive(self, round: int, messages: Mapping[int, Any]) -> None:
+        self._bargain.hear(self._step(round), {**self._to_self, **messages})
+
+    def placement(self) -> Placement:
+        catalog, demand = self.node.catalog, self.node.demand()
+        placement = {obj: catalog.chunks(obj) for obj in self._bargain.holdings().tolist()}
+        # Room that no whole object fits takes the start of one, as in section II.
+        free = self.node.capacity - sum(catalog.sizes[obj] for obj in placement)
+        if free >= catalog.chunk_size and (lacking := demand.keys() - placement.keys()):
+            obj = min(lacking, key=lambda obj: (-demand[obj], obj))
+            placement[obj] = catalog.chunks(obj)[: free // catalog.chunk_size]
+        return placement
+
+    def report(self) -> Mapping[str, Any]:
+        bargain = self._bargain
+        # One iteration sends prices to each seller, and shares to each buyer.
+        lists = [*bargain.buyer.columns.items(), *bargain.seller.columns.items()]
+        return {
+            "utility": bargain.utility() * bargain.demand,
+            "fractional_utility": bargain.progress[-1] * bargain.demand,
+            "stand_alone_utility": bargain.buyer.alone * bargain.demand,
+            "bargains": bargain.can_gain,
+            "radius": bargain.neighbourhood.radius,
+            "neighbourhood": len(bargain.neighbourhood.members()),
+            "messages": self._messages,
+            "values_per_iteration": sum(len(x) for peer, x in lists if peer != self.node.id),
+            "_progress": [utility * bargain.demand for utility in bargain.progress],
+            "_held": bargain.holdings().tolist(),
+        }
+
+    def summarise(
+        self, network: NetworkView, reports: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any]:
+        return summary.summarise(network.catalog, reports)
+
+    def _step(self, round: int) -> Step:
+        if round < self.pre_rounds:
+            return steps(self.pre_rounds)[round]
+        return steps(self.rounds)[(round - self.pre_rounds) % self.rounds]
