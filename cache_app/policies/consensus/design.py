@@ -19,7 +19,11 @@ from .projection import Array
 
 _Amount = Annotated[float, Meta(ge=0)]
 _Count = Annotated[int, Meta(ge=1)]
-_Weight = Union[_Amount, dict[str, _Amount], Literal["auto"]]
+_Segments = Union[_Count, dict[str, _Count]]
+_Clusters = Union[dict[str, list[str]], Literal["auto"]]
+_GivenWeight = Union[_Amount, dict[str, _Amount]]
+_Weight = Union[_GivenWeight, Literal["auto"]]
+_Step = Union[Annotated[float, Meta(gt=0)], Literal["auto"]]
 
 # The design holds tables of all pairs of nodes, and every estimate spans the whole catalogue.
 _MOST_NODES = 5000
@@ -35,16 +39,14 @@ class Design(PeriodicPolicy):
 
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 50
     segments: Annotated[
-        Union[_Count, dict[str, _Count]],
+        _Segments,
         Meta(description="M, the parts of an object; or each node's part, from 1"),
     ] = 4
     clusters: Annotated[
-        Union[dict[str, list[str]], Literal["auto"]],
+        _Clusters,
         Meta(description="by node, its mates for the other segments; auto: the nearest"),
     ] = "auto"
-    caching_energy: Annotated[
-        Union[_Amount, dict[str, _Amount]], Meta(description="E_ca, for storing a chunk")
-    ] = 0
+    caching_energy: Annotated[_GivenWeight, Meta(description="E_ca, for storing a chunk")] = 0
     transport_energy: Annotated[
         _Weight, Meta(description="E_tr, for fetching a chunk; auto: its NTC from a mate")
     ] = "auto"
@@ -55,7 +57,7 @@ class Design(PeriodicPolicy):
         _Weight, Meta(description="b; auto: coverage times the object's request rate")
     ] = "auto"
     step: Annotated[
-        Union[Annotated[float, Meta(gt=0)], Literal["auto"]],
+        _Step,
         Meta(description="alpha; auto: for each object, from the cost's curvature"),
     ] = "auto"
 
@@ -112,7 +114,7 @@ class Design(PeriodicPolicy):
                 # Links that carry no estimate make a flood's way longer than the shortest.
                 "flood_rounds": 2 * int(hops.max()) + 1,
             }
-            for node, weights in enumerate(self._weights(network, costs, clusters))
+            for node, weights in enumerate(self._cost_weights(network, costs, clusters))
         ]
 
     def _clusters(self, network: NetworkView, hops: Array, prices: Array) -> list[list[int]]:
@@ -128,7 +130,7 @@ class Design(PeriodicPolicy):
                 clusters[node] = cluster
         return clusters
 
-    def _weights(
+    def _cost_weights(
         self, network: NetworkView, costs: TransportCosts, clusters: Sequence[Sequence[int]]
     ) -> list[Weights]:
         """Automatic weights make a node's cost its NTC when its cluster holds none or all."""

@@ -77,7 +77,7 @@ class Rounding:
         # The cluster's blocks stretch to a whole number of chunks, so that none is left half held.
         span = np.maximum(ends.max(axis=0), _NOTHING)
         whole = np.minimum(np.ceil(span), self._chunks)
-        return np.minimum(np.array([start, end]) / span, 1) * whole
+        return np.asarray(np.minimum(np.array([start, end]) / span, 1) * whole)
 
     def _ranked(self, scores: Array) -> Sequence[int]:
         """The objects with a positive score, best first."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from .projection import Array
 
-# The share of the largest stable step that is taken. Larger steps leave more disagreement.
-_CAUTION = 0.5
+# The share of the largest stable step that is taken.
+_CAUTION = 0.9
 # An object that nobody wants has no curvature, and still needs a finite step.
 _FLATTEST = 1e-6
 

@@ -1,0 +1,11 @@
+"""Kvaternik et al.: the four-node example of section VI-A, and COST239 in section VII."""
+
+from ..study import Study
+from . import cost239, example
+
+
+def reproduce(study: Study) -> None:
+    study.say("Section VI-A: four nodes")
+    example.reproduce(study)
+    study.say("Section VII: COST239")
+    cost239.reproduce(study)
