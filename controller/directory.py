@@ -12,7 +12,7 @@ Sources = list[tuple[range, int]]
 
 
 class Directory:
-    """A holder qualifies within `radius` links, even if a longer path is cheaper, and unless the origin is cheaper."""
+    """A holder qualifies within `radius` links, unless the origin is cheaper."""
 
     def __init__(self, paths: Paths, catalog: Catalog, radius: int | None) -> None:
         self._catalog = catalog

@@ -83,7 +83,7 @@ def demo(
     settings: SetOption = None,
     out: OutOption = None,
 ) -> None:
-    """Compare four policies on the COST239 network."""
+    """Compare five policies on the COST239 network."""
     from . import commands
 
     run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out)

@@ -27,6 +27,11 @@ POLICIES = {
     "nrr": "baselines:NearestReplica",
     "lfu": "lfu:Lfu",
     "greedy": "greedy:Greedy",
+    "rco": "consensus.policy:Rco",
+    "co": "consensus.policy:Co",
+    "budget": "budget.policy:Budget",
+    "fin": "fin.policy:Fin",
+    "nearby": "nearby:Nearby",
 }
 
 

@@ -22,5 +22,5 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     done = cachelab("demo", "--out", "out", command=["env/bin/cachelab"], cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     runs = read_summary(tmp_path / "out")["runs"]
-    assert [(run["backend"], run["complete"]) for run in runs] == [("emulate", True)] * 4
+    assert [(run["backend"], run["complete"]) for run in runs] == [("emulate", True)] * 5
     assert all(title in done.stdout for title in ("NTC", "AHT", "Byte-hit ratio"))
