@@ -50,6 +50,8 @@ class Node:
         self.id = spec.id
         self.neighbours: Mapping[int, float] = spec.neighbours
         self.now = 0.0
+        self.is_isolated = False
+        self.wakes_at = 0
         self._origin_costs = spec.origin_costs
         self.catalog = catalog
         self.random = Random(f"{spec.seed}/policy/{spec.id}")
@@ -85,6 +87,13 @@ class Node:
             raise PolicyError(f"it resized its cache to {capacity} bytes")
         self.store.resize(int(capacity))
 
+    def isolate(self, isolated: bool) -> None:
+        if self.policy.routing != "nearest":
+            raise PolicyError("it isolated a node, which needs nearest routing")
+        if isolated != self.is_isolated:
+            self.is_isolated = isolated
+            self.store.track_changes()
+
     def held(self) -> Mapping[int, Sequence[range]]:
         return {obj: list(runs(self.store.held[obj])) for obj in sorted(self.store.held)}
 
@@ -92,6 +101,11 @@ class Node:
         return self._demand.rates
 
     # Traffic
+
+    def take_announcement(self) -> dict[int, int]:
+        """For each object that changed, the chunks that other nodes may now fetch here."""
+        changes = self.store.take_changes()
+        return dict.fromkeys(changes, 0) if self.is_isolated else changes
 
     def count_user_request(self, obj: int) -> None:
         if self._measures:
@@ -162,12 +176,15 @@ class Node:
         """Updates demand and returns this tick's rounds. Tick 0 comes before any traffic."""
         policy = self._periodic
         self.now = round(number * policy.tick, 9)
+        self.wakes_at = 0
         self._demand.update(number, true_rates)
         stop = policy.pre_rounds + number * policy.rounds
         return range(stop - policy.rounds if number else 0, stop)
 
     def send(self, round: int) -> dict[int, bytes]:
-        messages = {}
+        messages: dict[int, bytes] = {}
+        if round < self.wakes_at:
+            return messages
         for neighbour, message in self._periodic.send(round).items():
             if neighbour not in self.peers:
                 raise PolicyError(f"it sent to node {neighbour!r}, which is not a peer")
@@ -176,8 +193,11 @@ class Node:
         return messages
 
     def receive(self, round: int, messages: Mapping[int, bytes]) -> None:
+        if round < self.wakes_at and not messages:
+            return
         decoded = {sender: codec.decode(messages[sender]) for sender in sorted(messages)}
         self._periodic.receive(round, decoded)
+        self.wakes_at = max(round + 1, self._periodic.next_round(round))
 
     def end_tick(self) -> list[tuple[int, range]]:
         """Adopts the policy's placement, and returns the chunks to fetch for it."""

@@ -64,7 +64,8 @@ class Store:
                 self._forget(key)
 
     def track_changes(self) -> None:
-        self._changed = set()
+        """From now on, and with all that is held counting as changed."""
+        self._changed = {*self.held, *(self._changed or ())}
 
     def take_changes(self) -> dict[int, int]:
         """What is now held of each object that changed since the last call."""

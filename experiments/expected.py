@@ -1,7 +1,7 @@
 """Expected traffic from a placement and the true rates, without any request."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 from cachelab.cache_app.chunks import mask_of
@@ -29,21 +29,26 @@ def expected_metrics(
 
 
 def expected_second(
-    setting: Setting, routing: Routing, radius: int | None, held: Holdings, rates: Rates
+    setting: Setting,
+    routing: Routing,
+    radius: int | None,
+    held: Holdings,
+    rates: Rates,
+    isolated: Container[int] = (),
 ) -> Interval:
     catalog = setting.catalog
     second = Interval.starting(0, len(held))
     second.end = 1
     directory = Directory(setting.paths, catalog, radius)
     for node, masks in enumerate(held):
-        directory.update(node, masks)
+        directory.update(node, {} if node in isolated else masks)
     held_anywhere = {obj for masks in held for obj in masks}
 
     def suppliers(client: int, obj: int) -> Iterator[tuple[Trail, int]]:
         """Each cache that the request may use, in order, with the chunks that it offers."""
         trail: Trail = (client,)
         yield trail, held[client].get(obj, 0)
-        if routing == "nearest":
+        if routing == "nearest" and client not in isolated:
             for run, holder in directory.sources(client, obj):
                 yield (client, holder), mask_of(run)
         while routing == "on-path":

@@ -132,6 +132,9 @@ class Account:
             "control_bytes": total("control_bytes"),
             "placement_bytes": total("placement_bytes"),
             "delivered_bytes": total("delivered"),
+            "local_bytes": total("delivered") - total("fetched"),
+            "peering_bytes": max(0, cached - (total("delivered") - total("fetched"))),
+            "transit_bytes": max(0, total("delivered") - cached),
             "ntc_without_caches": per_second(setting.transport_cost(origin_hops, origin_cost)),
             "path_rtt_ms": _share(2 * total("byte_delay_ms"), total("delivered")),
         }

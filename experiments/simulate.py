@@ -1,6 +1,7 @@
 """The simulator: the daemons' nodes and the controller's directory, called in one process."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -31,7 +32,7 @@ class Simulation:
         for node in self.nodes:
             if strangers := [peer for peer in node.peers if node.id not in self.nodes[peer].peers]:
                 raise PolicyError(f"node {node.id} names peer {strangers[0]}, but not the reverse")
-        self._expected: tuple[Holdings, Rates, Interval] | None = None
+        self._expected_for: tuple[Holdings, set[int], Rates] | None = None
         self._experiment = experiment
         self._catalog = setting.catalog
         self._paths = setting.paths
@@ -61,12 +62,13 @@ class Simulation:
     def expected(self, time: float) -> Interval:
         """A second's expected traffic, with what the caches hold now and the rates at `time`."""
         held = [node.store.held for node in self.nodes]
+        isolated = {node.id for node in self.nodes if node.is_isolated}
         rates = self._experiment.workload.true_rates(time)
-        if self._expected is None or self._expected[0] != held or self._expected[1] is not rates:
-            radius = self.policy.search_radius()
-            second = expected_second(self._experiment.setting, self._routing, radius, held, rates)
-            self._expected = [dict(masks) for masks in held], rates, second
-        return self._expected[2]
+        if self._expected_for != (held, isolated, rates):
+            setting, radius = self._experiment.setting, self.policy.search_radius()
+            self._expected = expected_second(setting, self._routing, radius, held, rates, isolated)
+            self._expected_for = [dict(masks) for masks in held], isolated, rates
+        return self._expected
 
     def tick(self, tick: Tick) -> None:
         assert isinstance(self.policy, ScheduledPolicy)
@@ -77,15 +79,22 @@ class Simulation:
             return
         for node in self.nodes:
             rounds = node.begin_tick(tick.number, None if rates is None else rates[node.id])
-        for round in rounds:
-            inboxes: list[dict[int, bytes]] = [{} for _ in self.nodes]
-            for node in self.nodes:
-                for neighbour, message in node.send(round).items():
-                    inboxes[neighbour][node.id] = message
-            for node in self.nodes:
-                node.receive(round, inboxes[node.id])
+        self._exchange(rounds)
         for node in self.nodes:
             self._fill(node, node.end_tick())
+
+    def _exchange(self, rounds: range) -> None:
+        """Visits only the nodes that are awake or get a message."""
+        due = defaultdict(set, {rounds.start: set(range(len(self.nodes)))})
+        for round in rounds:
+            awake = sorted(due.pop(round, ()))
+            inboxes: dict[int, dict[int, bytes]] = {number: {} for number in awake}
+            for number in awake:
+                for peer, message in self.nodes[number].send(round).items():
+                    inboxes.setdefault(peer, {})[number] = message
+            for number, inbox in inboxes.items():
+                self.nodes[number].receive(round, inbox)
+                due[self.nodes[number].wakes_at].add(number)
 
     def _obtain(self, node: Node, request: Request) -> Reply:
         missed = []
@@ -112,7 +121,7 @@ class Simulation:
         node.end_probe(request, hit, answer)
 
     def _route(self, node: int, obj: int, chunks: range) -> tuple[int, range]:
-        if self._routing == "nearest":
+        if self._routing == "nearest" and not self.nodes[node].is_isolated:
             return self._directory.route(node, obj, chunks)
         if self._routing == "on-path":
             return self._paths.upstream(node, self._catalog.producer(obj)), chunks
@@ -124,7 +133,7 @@ class Simulation:
         self._announce(node)
 
     def _announce(self, node: Node) -> None:
-        if changes := node.store.take_changes():
+        if changes := node.take_announcement():
             self._directory.update(node.id, changes)
 
 

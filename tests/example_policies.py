@@ -88,6 +88,29 @@ class Breathing(PeriodicPolicy):
         return True
 
 
+class Hermit(PeriodicPolicy):
+    """Isolation and idle rounds: node n wakes every n + 1 rounds, and then leaves or rejoins."""
+
+    routing = "nearest"
+    rounds: int = 3
+
+    def start(self):
+        self.calls = 0
+
+    def admit(self, request, reply):
+        return True
+
+    def receive(self, round, messages):
+        self.calls += 1
+        self.node.isolate(self.calls % 4 == 1)
+
+    def next_round(self, round):
+        return round + self.node.id + 1
+
+    def report(self):
+        return {"calls": self.calls}
+
+
 class Busiest(CentralPolicy):
     """A central policy: every node holds the object that its successor's users want most."""
 

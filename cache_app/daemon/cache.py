@@ -154,7 +154,9 @@ class Cache:
         return await self._fetch(onward, for_placement=True)
 
     def _to_fetch(self, request: Request) -> range:
-        chunks = self._upstream.up_to_cut(request.object, self._node.missing_run(request))
+        chunks = self._node.missing_run(request)
+        if not self._node.is_isolated:
+            chunks = self._upstream.up_to_cut(request.object, chunks)
         # Stops short of chunks that another fetch is already bringing.
         if self._node.may_admit:
             for other in self._fetching.get(request.object, {}).values():
@@ -164,7 +166,7 @@ class Cache:
 
     async def _fetch(self, request: Request, for_placement: bool) -> tuple[Reply, bytes]:
         try:
-            return await self._upstream.fetch(request, for_placement)
+            return await self._upstream.fetch(request, for_placement, self._node.is_isolated)
         except OSError as error:
             raise _UpstreamError(str(error)) from error
 

@@ -83,7 +83,7 @@ class Daemon:
         await self._cache.fill(self._node.obey(order))
 
     async def _announce(self) -> None:
-        if changes := self._node.store.take_changes():
+        if changes := self._node.take_announcement():
             argument = self._node.id, codec.pack_masks(changes)
             self._announced = self._controller.call("announce", argument)
         if self._announced and self._waits_for_rules:

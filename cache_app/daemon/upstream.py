@@ -52,7 +52,9 @@ class Upstream:
                 return chunks[: cut - chunks.start]
         return chunks
 
-    async def fetch(self, request: Request, for_placement: bool) -> tuple[Reply, bytes]:
+    async def fetch(
+        self, request: Request, for_placement: bool, from_origin: bool
+    ) -> tuple[Reply, bytes]:
         """One or more of the first chunks asked for. Raises OSError if nobody delivers."""
         wanted = self._catalog.byte_range(request.object, request.chunks)
         request_headers = {
@@ -64,7 +66,7 @@ class Upstream:
         if for_placement:
             steered, bypassing = Role.PLACEMENT, Role.PLACEMENT_FROM_ORIGIN
         # A holder that has just lost the chunk refuses; the origin never does.
-        for role in (steered, steered, bypassing):
+        for role in [bypassing] if from_origin else [steered, steered, bypassing]:
             endpoint = self._locate(request, role)
             response = await self._client.get(
                 endpoint, object_path(request.object), request_headers

@@ -45,6 +45,9 @@ class NodeView(Protocol):
     def resize(self, capacity: int) -> None:
         """Sets the store's size in bytes, evicting what no longer fits."""
 
+    def isolate(self, isolated: bool) -> None:
+        """Under `nearest` routing: an isolated node neither serves other nodes nor uses them."""
+
     def held(self) -> Mapping[int, Sequence[range]]:
         """The stored runs of chunks, by object."""
 
@@ -148,6 +151,11 @@ class PeriodicPolicy(ScheduledPolicy):
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
         """The peers' messages of this round. A silent peer has no entry."""
+
+    def next_round(self, round: int) -> int:
+        """The next round in which this node has work. Until then, or until a message or a tick
+        comes, `send` and `receive` are not called."""
+        return round + 1
 
     def placement(self) -> Placement | None:
         """What to hold from now on; the backend fetches and drops. None changes nothing."""

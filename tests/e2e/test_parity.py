@@ -5,7 +5,7 @@ import pytest
 from cachelab.cache_app.policies.registry import POLICIES
 from tests.helpers import example_policy
 
-EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Busiest"]
+EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Hermit", "Busiest"]
 NAMES = [*POLICIES, *EXAMPLES]
 # Names that no shell or interface would take, and costs that differ by direction.
 LINKS = """source,target,cost,reverse_cost

@@ -92,6 +92,9 @@ def test_every_metric_of_a_run_worked_by_hand(by_hand, results_of):
             "control_bytes": 0,
             "placement_bytes": 0,
             "delivered_bytes": 90,
+            "local_bytes": 20,
+            "peering_bytes": 40,
+            "transit_bytes": 30,
             "ntc_without_caches": (2 * origin_hops + origin_cost) / 4,
             "path_rtt_ms": 0,
         }
@@ -166,3 +169,16 @@ def test_a_faulty_policy_is_named_and_earlier_results_are_kept(tmp_path, name, m
     with pytest.raises(RunError, match=f"Policy '{name}' failed: .*{message}"):
         run_scenario(scenario, backend="simulate", out=tmp_path)
     assert [entry["complete"] for entry in read_summary(tmp_path)["runs"]] == [True, False]
+
+
+def test_idle_nodes_are_skipped_and_an_isolated_node_shares_nothing(write, results_of):
+    rows = ["1,n0,x", "1,n1,x", "1,n2,y", "1,n0,y", "1,n1,y"]
+    scenario = {
+        "topology": {"source": "line:3"},
+        "caches": {"size": 2},
+        "workload": {"file": str(write("t.csv", "\n".join(["time,node,object", *rows])))},
+        "policy": [{"name": example_policy("Hermit"), "pre_rounds": 3}],
+    }
+    nodes = results_of(scenario).runs[0]["nodes"].values()
+    # One call leaves n2 isolated, so its copy of y is of no use to the others.
+    assert [(node["details"]["calls"], node["hits"]) for node in nodes] == [(3, 2), (2, 0), (1, 0)]
