@@ -183,14 +183,14 @@ def test_space_goes_to_the_only_user_up_to_the_largest_size():
         assert [list(node.held()) for node in simulation.nodes[3:]] == expected
 
 
-@pytest.mark.parametrize("parameters", [{}, {"base_cost": 1600}])
+@pytest.mark.parametrize("parameters", [{}, {"base_cost": 1600, "budget": 1}])
 def test_the_exchange_is_stable_at_a_hub(parameters):
     star = numbered_network("star", 41, ((0, leaf) for leaf in range(1, 41)), 1)
     setting = Setting(star.with_origin([0], 0, 0), Catalog.uniform(4, 1, 1), [1] * 41)
     simulation = start(setting, **parameters)
     list(learn(simulation, np.tile([14, 4, 1, 1], (41, 1)), range(1, 12)))
     errors = [node.policy.play.error for node in simulation.nodes]
-    assert np.ptp(errors) < 1.5
+    assert np.ptp(errors) < 0.05 * max(errors)
 
 
 def test_lost_messages_make_and_lose_no_space():
