@@ -21,6 +21,7 @@ _MAPS = {
 }
 _RADII = (1, 2, 3, 4)
 _DEFAULT_RADIUS = 3
+_STEEPER_SCALES = (0.01, 0.001)
 _SMALL_GRAPHS = ("line:4", "tree", "ba:8", "grid:3", "er:10")
 
 
@@ -50,6 +51,13 @@ def reproduce(study: Study) -> None:
     free = {name: {cache: done[name, cache, None] for cache in (small, large)} for name in maps}
     locality.neighbourhoods(study, free)
     locality.heatmap(study, by_cache)
+    steeper = [
+        Case(maps["AT&T"], objects, cache, scale=scale)
+        for scale in _STEEPER_SCALES
+        for cache in (small, large)
+    ]
+    results = study.map(bargain, [(case, None) for case in steeper])
+    locality.sensitivity(study, dict(zip(steeper, results, strict=True)))
     convergence.show(
         study,
         by_cache,

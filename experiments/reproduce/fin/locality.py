@@ -1,12 +1,13 @@
 """Figures 3 and 4: how far collaboration reaches."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ...output.figures import COLOURS
 from ..study import Study
-from .runs import Agreement
+from .runs import Agreement, Case
 
 
 def neighbourhoods(study: Study, runs: Mapping[str, Mapping[int, Agreement]]) -> None:
@@ -15,7 +16,7 @@ def neighbourhoods(study: Study, runs: Mapping[str, Mapping[int, Agreement]]) ->
         "Figure 3. The radius may grow to the diameter. Left: the farthest ring that gives a node "
         "1% of its utility. Right: the distance of the bytes that caches serve."
     )
-    rows = []
+    rows: list[dict[str, Any]] = []
     with study.figure("figure-3", caption) as figure:
         left, right = figure.subplots(1, 2)
         for colour, (name, by_cache) in zip(COLOURS, runs.items(), strict=False):
@@ -26,18 +27,7 @@ def neighbourhoods(study: Study, runs: Mapping[str, Mapping[int, Agreement]]) ->
                 within = (run.radii <= hops[:, None]).mean(axis=1)
                 left.plot(hops, within, label=f"{name}, {cache} objects", **style)
                 right.plot(hops, shares.cumsum(), **style)
-                rows.append(
-                    {
-                        "network": name,
-                        "nodes": len(run.radii),
-                        "cache (objects)": cache,
-                        "mean radius": run.radii.mean(),
-                        "radius up to 3": (run.radii <= 3).mean(),
-                        "non-local bytes from 1 hop": shares[1] / shares[1:].sum(),
-                        "bytes from beyond 2 hops": shares[3:].sum(),
-                        "overlap": run.details["content_overlap"],
-                    }
-                )
+                rows.append({"network": name, "nodes": len(run.radii), **_reach(cache, run)})
         left.set(xlabel="Radius (hops)", ylabel="Share of nodes, cumulative")
         right.set(xlabel="Distance (hops)", ylabel="Share of bytes, cumulative", ylim=(0, 1.05))
         for axes in (left, right):
@@ -46,7 +36,7 @@ def neighbourhoods(study: Study, runs: Mapping[str, Mapping[int, Agreement]]) ->
     study.table("neighbourhoods", "The neighbourhoods in figures.", rows)
 
     def column(key: str) -> list[float]:
-        return [float(str(row[key])) for row in rows]
+        return [row[key] for row in rows]
 
     def span(key: str) -> str:
         return f"{min(column(key)):.0%} to {max(column(key)):.0%}"
@@ -107,3 +97,27 @@ def heatmap(study: Study, runs: Mapping[int, Agreement]) -> None:
         measured=", ".join(f"{share:.1%}" for share in shares[0]),
         holds=(np.diff(shares[0]) > 0).all(),
     )
+
+
+def sensitivity(study: Study, runs: Mapping[Case, Agreement]) -> None:
+    caption = (
+        "AT&T with steeper popularity. The paper gives no Weibull scale; "
+        "all claims use the number of objects."
+    )
+    rows = [
+        {"scale (ranks)": case.scale * case.objects, **_reach(case.cache, run)}
+        for case, run in runs.items()
+    ]
+    study.table("popularity", caption, rows)
+
+
+def _reach(cache: int, run: Agreement) -> dict[str, float]:
+    shares = run.shares_by_hops
+    return {
+        "cache (objects)": cache,
+        "mean radius": run.radii.mean(),
+        "radius up to 3": (run.radii <= 3).mean(),
+        "non-local bytes from 1 hop": shares[1] / shares[1:].sum(),
+        "bytes from beyond 2 hops": shares[3:].sum(),
+        "overlap": run.details["content_overlap"],
+    }

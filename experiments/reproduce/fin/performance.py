@@ -58,7 +58,7 @@ def compare(
             study.claim(
                 f"{_METRICS[metric]}: FIN at radius {radius} beats NS4",
                 paper=f"+{claimed:.0%} or more",
-                measured=_span(gains, "+.0%"),
+                measured=_span(gains, "+.1%"),
                 holds=gains.min() >= claimed,
             )
     near, far = (values(label, "footprint_reduction") for label in ("NS1", "NS4"))

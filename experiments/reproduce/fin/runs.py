@@ -35,6 +35,8 @@ class Case(NamedTuple):
     cache: int
     # Whether each node's demand and cache are scaled by random factors of its own.
     is_varied: bool = False
+    # Weibull's scale, as a share of the catalogue. The paper does not give it.
+    scale: float = 1
 
     def build(self) -> tuple[Setting, Phase]:
         graph = load_network(self.source, Path())
@@ -43,7 +45,8 @@ class Case(NamedTuple):
         random, nodes = np.random.default_rng(1), len(network.nodes)
         sizes = random.lognormal(0, 0.5, self.objects)
         catalog = Catalog.of_whole_objects((sizes * MEAN_SIZE / sizes.mean()).astype(int).tolist())
-        rates = np.tile(_RATE * weibull(self.objects, SHAPE, self.objects), (nodes, 1))
+        popularity = weibull(self.objects, SHAPE, self.scale * self.objects)
+        rates = np.tile(_RATE * popularity, (nodes, 1))
         capacities = np.full(nodes, self.cache * MEAN_SIZE)
         if self.is_varied:
             rates *= random.lognormal(0, 1, rates.shape)
