@@ -1,0 +1,193 @@
+"""Content peering among autonomous caches: Pacifici and Dán, paper E.
+
+A tick ends one time slot and starts the next. Within a slot an ISP judges each object that its
+users fetch by the demand and the peers' summaries that it had at the slot's start.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from cachelab.topos.errors import InputError
+
+from ..base import NetworkView, PeriodicPolicy, Placement
+from ..traffic import Reply, Request
+from .costs import Costs, neighbour_costs
+from .peering_contents import Contents
+from .reply import is_best_reply
+from .schedules import Schedule, Turns, plan_turns
+
+# The paper's figures 1, 2 and 3.
+_SCHEDULES: Mapping[str, Schedule] = {"async": "single", "cow": "1-independent", "cnw": "everyone"}
+# An unchanged summary is repeated this often, in case a peer missed it.
+_REPEAT_SLOTS = 100
+
+
+class Peering(PeriodicPolicy):
+    """Content peering: each node keeps the replies that save it most, given what its peers hold."""
+
+    routing = "nearest"
+
+    schedule: Annotated[
+        Literal["async", "cow", "cnw"],
+        Meta(description="who may update in a slot: one node, nodes that are not peers, or all"),
+    ] = "cow"
+    peering: Annotated[
+        bool, Meta(description="false: the same caches, but none knows or uses another")
+    ] = True
+    permanent: Annotated[
+        dict[str, list[int]],
+        Meta(description="by node name, the objects that it always holds beside its cache"),
+    ] = {}  # noqa: RUF012 - a default that is only read
+    local_cost: Annotated[
+        float, Meta(ge=0, description="the cost of a chunk from the node's own cache")
+    ] = 0
+    rounds: Annotated[int, Meta(ge=1, description="rounds per tick; one is enough")] = 1
+    pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 1
+
+    def search_radius(self) -> int:
+        return 1
+
+    def check(self, network: NetworkView) -> None:
+        self._permanent_by_node(network)
+
+    def plan(self, network: NetworkView) -> Sequence[Any]:
+        turns = plan_turns(network, _SCHEDULES[self.schedule], "fixed")
+        permanent = self._permanent_by_node(network)
+        return [
+            (turns[node], neighbour_costs(network, node), sorted(permanent.get(node, ())))
+            for node in network.paths.network.nodes
+        ]
+
+    def _permanent_by_node(self, network: NetworkView) -> dict[int, set[int]]:
+        by_node: dict[int, set[int]] = {}
+        count = len(network.catalog)
+        for name, objects in self.permanent.items():
+            by_node.setdefault(network.paths.network.number(name), set()).update(objects)
+            if unknown := [obj for obj in objects if not 0 <= obj < count]:
+                raise InputError(
+                    f"permanent gives {name!r} object {unknown[0]}, which does not exist. "
+                    f"Write numbers from 0 to {count - 1}."
+                )
+        return by_node
+
+    def start(self) -> None:
+        node = self.node
+        turns, beta, permanent = node.plan
+        self._turns = Turns(*turns)
+        self._costs = Costs(node.catalog, self.local_cost, beta, node.origin_cost, permanent)
+        self.contents = Contents(self._costs, node.capacity)
+        self.may_update = False
+        node.isolate(not self.peering)
+        # Slots count from 1.
+        self._slot = 0
+        self._has_news = True
+        # In this slot.
+        self._inserted: set[int] = set()
+        self._own_room = node.capacity + self.contents.size_of(permanent)
+        self._extra_room = self._most_extra_room = 0
+        self._last_update = 0
+        self._restart_count()
+        self._resize(0)
+
+    # Within a slot
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        obj = request.object
+        if self.may_update and (evicted := self.contents.offer(obj)) is not None:
+            self._inserted.add(obj)
+            self._has_news = True
+            # Only a placement drops chosen objects. Until the slot ends they take extra room,
+            # or else the store would evict by its own rule.
+            self._resize(self._extra_room + self.contents.size_of(evicted))
+        return obj in self.contents.objects
+
+    def _resize(self, extra_room: int) -> None:
+        self._extra_room = extra_room
+        self._most_extra_room = max(self._most_extra_room, extra_room)
+        self.node.resize(self._own_room + extra_room)
+
+    # Between slots
+
+    def peers(self) -> Sequence[int]:
+        return list(self.node.neighbours) if self.peering else []
+
+    def send(self, round: int) -> Mapping[int, Any]:
+        """The summary, L_i. A peer that hears nothing keeps the last one."""
+        if not self._has_news:
+            return {}
+        self._has_news = False
+        return dict.fromkeys(self.peers(), self._available())
+
+    def receive(self, round: int, messages: Mapping[int, Any]) -> None:
+        for peer, summary in messages.items():
+            if self._costs.hear(peer, summary):
+                self.contents.reconsider()
+
+    def next_round(self, round: int) -> int:
+        return sys.maxsize
+
+    def placement(self) -> Placement | None:
+        """Drops what was evicted. Replies have brought all the rest, except permanent objects."""
+        is_due = bool(self._inserted) or not self._slot
+        if self._inserted:
+            self._last_update = self._slot
+            self._insertions += len(self._inserted & self.contents.objects)
+            self._inserted, self._extra_room = set(), 0
+        if self._costs.set_demand(self.node.demand()):
+            self.contents.reconsider()
+            # An estimate moves in every slot, so only true rates tell that demand has changed.
+            if self.demand == "oracle":
+                self._restart_count()
+        self.may_update = self._turns.includes(self._slot)
+        self._slot += 1
+        self._has_news |= self._slot % _REPEAT_SLOTS == 0
+        return self._available() if is_due else None
+
+    def _available(self) -> list[int]:
+        return sorted(self.contents.objects | self._costs.permanent)
+
+    # Figures
+
+    def _restart_count(self) -> None:
+        self._counted_from = self._slot
+        self._initial = frozenset(self.contents.objects)
+        self._insertions = 0
+
+    def report(self) -> Mapping[str, Any]:
+        contents, cached = self.contents, frozenset(self.contents.objects)
+        return {
+            "insertions": self._insertions + len(self._inserted & cached),
+            "needed_insertions": len(cached - self._initial),
+            "most_extra_bytes": self._most_extra_room,
+            # Its peers have not yet heard of an update in the last slot.
+            "settled": not self._inserted and contents.is_settled(),
+            "_is_best_reply": is_best_reply(self._costs, cached, contents.capacity),
+            "_counted_from": self._counted_from,
+            "_last_update": self._last_update,
+            "_groups": self._turns.groups,
+        }
+
+    def summarise(
+        self, network: NetworkView, reports: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any]:
+        def of_all(key: str) -> list[Any]:
+            return [report[key] for report in reports]
+
+        converged = all(of_all("settled"))
+        slots = max(0, max(of_all("_last_update")) - max(of_all("_counted_from")))
+        insertions, needed = sum(of_all("insertions")), sum(of_all("needed_insertions"))
+        return {
+            "converged": converged,
+            "rounds_to_convergence": slots if converged else None,
+            "equilibrium": converged and all(of_all("_is_best_reply")),
+            "insertions": insertions,
+            # The paper's figure 7.
+            "update_inefficiency": insertions / needed if needed else None,
+            "groups": reports[0]["_groups"],
+            "most_extra_bytes": max(of_all("most_extra_bytes")),
+        }
