@@ -32,6 +32,7 @@ POLICIES = {
     "budget": "budget.policy:Budget",
     "fin": "fin.policy:Fin",
     "nearby": "nearby:Nearby",
+    "peering": "games.peering:Peering",
 }
 
 
