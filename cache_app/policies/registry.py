@@ -33,6 +33,7 @@ POLICIES = {
     "fin": "fin.policy:Fin",
     "nearby": "nearby:Nearby",
     "peering": "games.peering:Peering",
+    "dfg": "backhaul.dfg:DepthFirstGreedy",
 }
 
 
