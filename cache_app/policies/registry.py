@@ -34,6 +34,7 @@ POLICIES = {
     "nearby": "nearby:Nearby",
     "peering": "games.peering:Peering",
     "dfg": "backhaul.dfg:DepthFirstGreedy",
+    "dlg": "backhaul.dlg:DistributedLocalGreedy",
 }
 
 
