@@ -35,6 +35,7 @@ POLICIES = {
     "peering": "games.peering:Peering",
     "dfg": "backhaul.dfg:DepthFirstGreedy",
     "dlg": "backhaul.dlg:DistributedLocalGreedy",
+    "lgs": "backhaul.lgs:LocalGreedySwapping",
 }
 
 
