@@ -36,6 +36,7 @@ POLICIES = {
     "dfg": "backhaul.dfg:DepthFirstGreedy",
     "dlg": "backhaul.dlg:DistributedLocalGreedy",
     "lgs": "backhaul.lgs:LocalGreedySwapping",
+    "push-down": "backhaul.push_down:PushDown",
 }
 
 
