@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import random_graphs
+from . import manhattan, random_graphs
 from .builder import FIBRE_KM_PER_MS, MAX_NODES, LinkRecord, build_network, numbered_network
 from .errors import InputError
 from .network import Network
@@ -72,4 +72,6 @@ BUILT_IN: dict[str, Callable[..., Network]] = {
     "ws": random_graphs.watts_strogatz,
     "kleinberg": random_graphs.kleinberg,
     "expander": random_graphs.expander,
+    "manhattan": manhattan.by_distance,
+    "manhattan-descendants": manhattan.by_descendants,
 }

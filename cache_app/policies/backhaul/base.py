@@ -1,0 +1,295 @@
+"""What the four algorithms share: runs on one snapshot of demand, led by the root.
+
+A run starts with a survey, which sums demand up the tree. Then the algorithm sweeps the tree
+until it ends. It works on drafts: a cache changes only when the root has the drafts adopted, so
+objects that merely pass through a node are never fetched.
+"""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar
+
+import msgspec
+from msgspec import Meta
+
+from ..base import NetworkView, Placement
+from ..budget.rounding import fill
+from ..lfu import Lfu
+from .subtree import Branch, Status, Survey
+from .talk import Ask, Talk, Talker
+from .tree import Place, misfits, places_in, redundancy
+
+log = logging.getLogger(__name__)
+
+SURVEY, SWEEP, ADOPT, POLL = range(4)
+
+
+class TreePolicy(Lfu):
+    """An algorithm defines `first_draft` and `sweep`. Until it has a result, a node is `lfu`."""
+
+    name: ClassVar[str]
+    # False if one sweep is the whole algorithm.
+    repeats: ClassVar[bool] = True
+
+    rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 100
+    pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 200
+    min_gain: Annotated[
+        float,
+        Meta(ge=0, lt=1, description="with measured demand: the share of cost a change must save"),
+    ] = 0.02
+
+    place: Place
+    # The children that take part in this run.
+    branches: dict[int, Branch]
+    # w_i and W_i, as they were when the run began.
+    own_demand: Mapping[int, float]
+    subtree_demand: dict[int, float]
+    # A_i.
+    draft: set[int]
+    iterations: int
+
+    def first_draft(self) -> set[int]:
+        """A_i(0). The children have theirs by now."""
+        raise NotImplementedError
+
+    def sweep(self, note: Any) -> Talk[None]:
+        """This node's part in a sweep. The note is its parent's, and None at the root."""
+        raise NotImplementedError
+
+    # For the algorithms
+
+    def held_below(self, without: int | None = None) -> set[int]:
+        """What the descendants' drafts hold, perhaps without one child's subtree."""
+        return set().union(*(b.held for child, b in self.branches.items() if child != without))
+
+    def best(self, worth: Mapping[int, float]) -> set[int]:
+        """The worthiest objects that fit. On a tie one that is in use stays, to save a fetch."""
+        in_use, demand = self._in_use(), self.subtree_demand
+        ranks = ((-value, o not in in_use, -demand.get(o, 0), o) for o, value in worth.items())
+        return {rank[-1] for rank in heapq.nsmallest(self.place.slots, ranks)}
+
+    def random_draft(self) -> set[int]:
+        """The last run's draft, with its free slots filled at random."""
+        others = sorted(self.subtree_demand.keys() - self.draft)
+        free = min(self.place.slots - len(self.draft), len(others))
+        return self.draft.union(self.node.random.sample(others, free))
+
+    def sweep_all(self, notes: Mapping[int, Any]) -> Talk[None]:
+        """Has the children sweep their subtrees, all at once."""
+        answers = yield from self._tell_children({c: (SWEEP, note) for c, note in notes.items()})
+        for child in notes:
+            self.take_status(child, answers.get(child))
+
+    def sweep_one(self, child: int, note: Any) -> Talk[None]:
+        """Has one child sweep its subtree, a node at a time."""
+        self.take_status(child, (yield from self.ask_child(child, (SWEEP, note))))
+
+    def ask_child(self, child: int, message: Any) -> Talk[Any]:
+        """The answer, or None. Meanwhile each node below may send a message up and back."""
+        answers = yield Ask({child: message}, 2 * self.place.size * (self.place.height + 1))
+        return answers.get(child)
+
+    def take_status(self, child: int, answer: Any) -> None:
+        """A silent child is left out for the rest of the run."""
+        if answer is None:
+            del self.branches[child]
+        else:
+            self.branches[child].update(Status(*answer))
+
+    # The policy interface
+
+    def check(self, network: NetworkView) -> None:
+        for misfit in misfits(network, places_in(network)):
+            log.warning("%s: %s", self.name, misfit)
+
+    def plan(self, network: NetworkView) -> Sequence[Any]:
+        return [msgspec.structs.astuple(place) for place in places_in(network)]
+
+    def start(self) -> None:
+        self.place = Place(*self.node.plan)
+        self.branches, self.own_demand, self.subtree_demand = {}, {}, {}
+        self.draft, self.iterations = set(), 0
+        self._adopted: set[int] | None = None
+        self._chunks: dict[int, range] = {}
+        self._runs, self._has_settled = 0, False
+        self._rounds_taken: int | None = None
+        is_root = self.place.parent is None
+        self._talker = Talker(self.place.parent, self._lead if is_root else self._do)
+
+    def peers(self) -> Iterable[int]:
+        return [peer for peer in (self.place.parent, *self.place.children) if peer is not None]
+
+    def send(self, round: int) -> Mapping[int, Any]:
+        return self._talker.take_messages()
+
+    def receive(self, round: int, messages: Mapping[int, Any]) -> None:
+        self._talker.hear(round, messages)
+
+    def next_round(self, round: int) -> int:
+        return self._talker.next_round()
+
+    def placement(self) -> Placement:
+        return super().placement() if self._adopted is None else self._chunks
+
+    def has_converged(self) -> bool:
+        """Whether this node's demand is that of the last run; at a root, also whether it ended."""
+        is_running = self.place.parent is None and self._rounds_taken is None
+        return not is_running and not self._is_stale()
+
+    def report(self) -> Mapping[str, Any]:
+        return {
+            "iterations": self.iterations,
+            "_held": list(self.node.held()),
+            "_slots": self.place.slots,
+            "_converged": self.has_converged(),
+            "_rounds": self._rounds_taken or 0,
+            "_runs": self._runs,
+        }
+
+    def summarise(
+        self, network: NetworkView, reports: Sequence[Mapping[str, Any]]
+    ) -> Mapping[str, Any]:
+        def each(key: str) -> list[Any]:
+            return [report[key] for report in reports]
+
+        converged = all(each("_converged"))
+        return {
+            "converged": converged,
+            "rounds_to_convergence": max(each("_rounds")) if converged else None,
+            "iterations": sum(each("iterations")),
+            "runs": max(each("_runs")),
+            "redundancy": redundancy(each("_held"), each("_slots")),
+        }
+
+    # The root
+
+    def _lead(self) -> Talk[None]:
+        """Starts a run, at most once a tick, if demand has changed or a node was missed."""
+        while True:
+            now = self.node.now
+            if self._rounds_taken is None or self._is_stale():
+                yield from self._run()
+            else:
+                status = Status(*(yield from self._order(POLL)))
+                if status.is_stale or not status.is_whole:
+                    yield from self._run()
+            while self.node.now == now:
+                yield Ask({})
+
+    def _run(self) -> Talk[None]:
+        self._rounds_taken = None
+        self._runs += 1
+        first_round, began = self._talker.round, self.node.now
+        is_exact = self.demand == "oracle"
+        # Measured demand wavers, and every change costs traffic.
+        margin, shelf_life = (0.0, 0.0) if is_exact else (self.min_gain, self.window)
+
+        survey, status = yield from self._order(SURVEY)
+        cost_in_use, adopted_at = survey.full_cost - survey.saving_in_use, None
+        has_ended = not survey.demand
+        while survey.demand:
+            cost = survey.full_cost - status.saving
+            is_better = cost < cost_in_use * (1 - margin)
+            if has_ended:
+                if is_better or is_exact or not self._has_settled:
+                    status = yield from self._order(ADOPT)
+                self._has_settled = True
+                break
+            # A long run hands out what it has so far. Caches change only once a tick anyway.
+            if is_better and adopted_at != self.node.now:
+                cost_in_use, adopted_at = cost, self.node.now
+                yield from self._order(ADOPT)
+            before, status = status, (yield from self._order(SWEEP))
+            has_ended = not self.repeats or status.iterations == before.iterations
+            if not has_ended and status.is_stale and self.node.now - began >= shelf_life:
+                if survey.full_cost - status.saving < cost_in_use * (1 - margin):
+                    yield from self._order(ADOPT)
+                return
+        if status.is_whole:
+            self._rounds_taken = self._talker.round - first_round + 1
+
+    def _order(self, job: int) -> Talk[Any]:
+        self._talker.job += 1
+        return (yield from self._do(job))
+
+    # Every node
+
+    def _do(self, job: int, note: Any = None) -> Talk[Any]:
+        if job == SURVEY:
+            return (yield from self._survey()), self._status()
+        if job == SWEEP:
+            yield from self.sweep(note)
+            return self._status()
+        if job == ADOPT:
+            self._adopt()
+        answers = yield from self._tell_children(dict.fromkeys(self.branches, (job,)))
+        for child, branch in list(self.branches.items()):
+            if child in answers:
+                branch.status = Status(*answers[child])
+            else:
+                del self.branches[child]
+        # These jobs leave the drafts as they are, so the parent needs no new copy.
+        return self._status()._replace(draft=[], below=[])
+
+    def _tell_children(self, messages: Mapping[int, Any]) -> Talk[Mapping[int, Any]]:
+        """For a job that goes straight down to the leaves and back."""
+        return (yield Ask(messages, 2 * self.place.height)) if messages else {}
+
+    def _survey(self) -> Talk[Survey]:
+        answers = yield from self._tell_children(dict.fromkeys(self.place.children, (SURVEY,)))
+        surveys = {child: Survey(*answers[child][0]) for child in sorted(answers)}
+        self.branches = {c: Branch(surveys[c], Status(*answers[c][1])) for c in surveys}
+        self.own_demand = self.node.demand()
+        self.subtree_demand = demand = dict(self.own_demand)
+        for survey in surveys.values():
+            for obj, rate in survey.demand.items():
+                demand[obj] = demand.get(obj, 0) + rate
+        self.draft, self.iterations = self.first_draft(), 0
+
+        below = surveys.values()
+        in_use = self._in_use().union(*(survey.in_use for survey in below))
+        return Survey(
+            self.place.price,
+            demand,
+            self._saving(demand) + sum(survey.full_cost for survey in below),
+            sorted(in_use),
+            self._saving(in_use) + sum(survey.saving_in_use for survey in below),
+        )
+
+    def _status(self) -> Status:
+        below, statuses = self.held_below(), [branch.status for branch in self.branches.values()]
+        return Status(
+            sorted(self.draft),
+            sorted(below),
+            self._saving(self.draft | below) + sum(status.saving for status in statuses),
+            self.iterations + sum(status.iterations for status in statuses),
+            self._is_stale() or any(status.is_stale for status in statuses),
+            sum(status.is_whole for status in statuses) == len(self.place.children),
+        )
+
+    def _saving(self, objects: Iterable[int]) -> float:
+        """What it saves on the downlink into this node if the subtree holds these objects."""
+        demand = self.subtree_demand
+        return self.place.price * math.fsum([demand.get(obj, 0) for obj in objects])
+
+    def _is_stale(self) -> bool:
+        demand = self.node.demand()
+        return demand is not self.own_demand and demand != self.own_demand
+
+    def _in_use(self) -> set[int]:
+        return set(self.node.held()) if self._adopted is None else self._adopted
+
+    def _adopt(self) -> None:
+        """Turns slots into bytes. Room that is left goes to what the subtree still lacks."""
+
+        def ranking() -> Iterable[int]:
+            for objects in (self.draft, demand.keys() - self.draft - self.held_below()):
+                yield from sorted(objects, key=lambda o: (-demand.get(o, 0), o not in held, o))
+
+        demand, held = self.subtree_demand, self._chunks
+        self._adopted = set(self.draft)
+        self._chunks = fill(self.node.catalog, ranking(), self.node.capacity)

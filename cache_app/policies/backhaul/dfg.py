@@ -1,0 +1,31 @@
+"""Section 3 and figure 2: depth-first greedy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from .base import TreePolicy
+from .talk import Talk
+
+
+class DepthFirstGreedy(TreePolicy):
+    """On a tree, depth first, each node takes the objects that lower the total cost most."""
+
+    name = "dfg"
+    repeats = False
+
+    def first_draft(self) -> set[int]:
+        return set()
+
+    def sweep(self, note: Mapping[int, float] | None) -> Talk[None]:
+        """The note says what a copy of each object would save on the downlinks further up."""
+        savings = dict(note or {})
+        for obj, rate in self.subtree_demand.items():
+            savings[obj] = savings.get(obj, 0) + self.place.price * rate
+        # One object's saving does not depend on another's, so lines 5 to 8 take the best K_i.
+        self.draft = self.best(savings)
+        self.iterations += len(self.draft)
+        for child in list(self.branches):
+            for obj in self.draft | self.held_below():
+                savings.pop(obj, None)
+            yield from self.sweep_one(child, savings)
