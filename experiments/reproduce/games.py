@@ -13,6 +13,7 @@ from cachelab.controller.setting import Setting
 from cachelab.topos.network import Link, Network
 
 from ..workloads.poisson import Phase, Poisson
+from ..workloads.popularity import zipf as zipf  # noqa: PLC0414
 
 Kind = Literal["ER", "BA"]
 KINDS: tuple[Kind, ...] = ("ER", "BA")
@@ -50,12 +51,6 @@ def game_setting(
     ).with_origin(range(nodes), gamma, hops=2)
     capacities = [slots] * nodes if isinstance(slots, int) else list(slots)
     return Setting(network, Catalog.uniform(objects, 1, 1), capacities, seed, 0, 1, 0)
-
-
-def zipf(objects: int, exponent: float) -> NDArray[np.float64]:
-    """The share of requests for each rank."""
-    weights = np.arange(1.0, objects + 1) ** -exponent
-    return np.asarray(weights / weights.sum())
 
 
 def common_demand(nodes: int, popularity: NDArray[np.float64], rate: float = 1) -> Phase:
