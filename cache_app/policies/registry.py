@@ -37,6 +37,7 @@ POLICIES = {
     "dlg": "backhaul.dlg:DistributedLocalGreedy",
     "lgs": "backhaul.lgs:LocalGreedySwapping",
     "push-down": "backhaul.push_down:PushDown",
+    "best-reply": "games.selfish:BestReply",
 }
 
 
