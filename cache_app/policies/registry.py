@@ -38,6 +38,7 @@ POLICIES = {
     "lgs": "backhaul.lgs:LocalGreedySwapping",
     "push-down": "backhaul.push_down:PushDown",
     "best-reply": "games.selfish:BestReply",
+    "local-greedy": "games.selfish:LocalGreedy",
 }
 
 
