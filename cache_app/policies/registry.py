@@ -39,6 +39,7 @@ POLICIES = {
     "push-down": "backhaul.push_down:PushDown",
     "best-reply": "games.selfish:BestReply",
     "local-greedy": "games.selfish:LocalGreedy",
+    "ac": "games.compensation:Ac",
 }
 
 
