@@ -40,6 +40,7 @@ POLICIES = {
     "best-reply": "games.selfish:BestReply",
     "local-greedy": "games.selfish:LocalGreedy",
     "ac": "games.compensation:Ac",
+    "oc": "games.compensation:Oc",
 }
 
 
