@@ -40,7 +40,7 @@ class TreePolicy(Lfu):
     min_gain: Annotated[
         float,
         Meta(ge=0, lt=1, description="with measured demand: the share of cost a change must save"),
-    ] = 0.02
+    ] = 0.05
 
     place: Place
     # The children that take part in this run.
@@ -103,8 +103,8 @@ class TreePolicy(Lfu):
     # The policy interface
 
     def check(self, network: NetworkView) -> None:
-        for misfit in misfits(network, places_in(network)):
-            log.warning("%s: %s", self.name, misfit)
+        if found := misfits(network, places_in(network)):
+            log.warning("%s is made for backhaul trees. %s", self.name, " ".join(found))
 
     def plan(self, network: NetworkView) -> Sequence[Any]:
         return [msgspec.structs.astuple(place) for place in places_in(network)]
@@ -136,9 +136,10 @@ class TreePolicy(Lfu):
         return super().placement() if self._adopted is None else self._chunks
 
     def has_converged(self) -> bool:
-        """Whether this node's demand is that of the last run; at a root, also whether it ended."""
-        is_running = self.place.parent is None and self._rounds_taken is None
-        return not is_running and not self._is_stale()
+        """Measured demand never stands still, so there the last run that stopped decides."""
+        if self.demand == "oracle" and self._is_stale():
+            return False
+        return self.place.parent is not None or self._rounds_taken is not None
 
     def report(self) -> Mapping[str, Any]:
         return {
@@ -174,43 +175,42 @@ class TreePolicy(Lfu):
             if self._rounds_taken is None or self._is_stale():
                 yield from self._run()
             else:
-                status = Status(*(yield from self._order(POLL)))
+                status = yield from self._order(POLL)
                 if status.is_stale or not status.is_whole:
                     yield from self._run()
             while self.node.now == now:
                 yield Ask({})
 
     def _run(self) -> Talk[None]:
-        self._rounds_taken = None
+        if self.demand == "oracle" or not self._has_settled:
+            self._rounds_taken = None
         self._runs += 1
-        first_round, began = self._talker.round, self.node.now
-        is_exact = self.demand == "oracle"
+        first_round = self._talker.round
+        survey, status = yield from self._order(SURVEY)
+        has_ended = (yield from self._improve(survey, status)) if survey.demand else status.is_whole
+        self._rounds_taken = self._talker.round - first_round + 1 if has_ended else None
+
+    def _improve(self, survey: Survey, status: Status) -> Talk[bool]:
+        """Sweeps until the algorithm ends. False if a node was missed or the demand got too old."""
+        is_exact, began = self.demand == "oracle", self.node.now
         # Measured demand wavers, and every change costs traffic.
         margin, shelf_life = (0.0, 0.0) if is_exact else (self.min_gain, self.window)
-
-        survey, status = yield from self._order(SURVEY)
         cost_in_use, adopted_at = survey.full_cost - survey.saving_in_use, None
-        has_ended = not survey.demand
-        while survey.demand:
+        has_ended = is_too_old = False
+        while True:
             cost = survey.full_cost - status.saving
             is_better = cost < cost_in_use * (1 - margin)
-            if has_ended:
-                if is_better or is_exact or not self._has_settled:
-                    status = yield from self._order(ADOPT)
-                self._has_settled = True
-                break
-            # A long run hands out what it has so far. Caches change only once a tick anyway.
-            if is_better and adopted_at != self.node.now:
+            # A long run hands out what it has so far, once a tick: caches change no more often.
+            is_due = has_ended or is_too_old or adopted_at != self.node.now
+            if (is_better and is_due) or (has_ended and (is_exact or not self._has_settled)):
                 cost_in_use, adopted_at = cost, self.node.now
-                yield from self._order(ADOPT)
+                status = yield from self._order(ADOPT)
+            if has_ended or is_too_old:
+                self._has_settled |= has_ended
+                return has_ended and status.is_whole
             before, status = status, (yield from self._order(SWEEP))
             has_ended = not self.repeats or status.iterations == before.iterations
-            if not has_ended and status.is_stale and self.node.now - began >= shelf_life:
-                if survey.full_cost - status.saving < cost_in_use * (1 - margin):
-                    yield from self._order(ADOPT)
-                return
-        if status.is_whole:
-            self._rounds_taken = self._talker.round - first_round + 1
+            is_too_old = status.is_stale and self.node.now - began >= shelf_life
 
     def _order(self, job: int) -> Talk[Any]:
         self._talker.job += 1

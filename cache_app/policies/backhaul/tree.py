@@ -81,16 +81,16 @@ def misfits(network: NetworkView, places: Sequence[Place]) -> list[str]:
     roots, unused = len(places) - len(uplinks), len(graph.links) - len(uplinks)
     if roots > 1:
         found.append(
-            f"{roots} nodes link to the origin, so it plans on {roots} least-cost trees that do "
-            "not cooperate. For one tree, name one node in topology.origin."
+            f"Here it plans on {roots} least-cost trees, each below its own link to the origin, "
+            "which do not cooperate. For one tree, name one node in topology.origin."
         )
     elif unused:
         found.append(
-            "the network is not a tree, so it plans on the least-cost tree from the origin, "
+            "This network is no tree, so it plans on the least-cost tree from the origin, "
             f"without {unused} link(s)."
         )
     if any(link.cost for link in uplinks):
-        found.append("it plans as if links toward the origin were free, and here they are not.")
+        found.append("It plans as if links toward the origin were free, and here they are not.")
     return found
 
 

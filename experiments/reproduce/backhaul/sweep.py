@@ -1,0 +1,109 @@
+"""Varies one property of the instances, and draws a measure of the results against it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from ..study import Study
+from ..tools import Estimate
+from .runs import Algorithm, Case, Result, compare, label
+
+CLOSE, COMPARABLE = 1.05, 1.10
+
+# The results on one instance.
+Trial = Mapping[Algorithm, Result]
+Measure = Callable[[Trial, Algorithm], float]
+
+
+def ratio_to(baseline: Algorithm) -> Measure:
+    return lambda trial, algorithm: trial[algorithm].cost / trial[baseline].cost
+
+
+def gain_over(baseline: Algorithm) -> Measure:
+    return lambda trial, algorithm: trial[baseline].cost / trial[algorithm].cost
+
+
+def iterations(trial: Trial, algorithm: Algorithm) -> float:
+    return trial[algorithm].iterations
+
+
+class Sweep:
+    """Every algorithm on the same instances. Each panel has a case for each value of `varied`."""
+
+    def __init__(
+        self,
+        study: Study,
+        panels: Mapping[str, Case],
+        varied: str,
+        values: Sequence[Any],
+        algorithms: Sequence[Algorithm],
+        seeds: int,
+    ) -> None:
+        self.panels, self.values, self.algorithms = list(panels), values, algorithms
+        self._study, self._varied = study, varied
+        cases = {(p, v): panels[p]._replace(**{varied: v}) for p in panels for v in values}
+        calls = [(case, seed + 1, algorithms) for case in cases.values() for seed in range(seeds)]
+        results = iter(study.map(compare, calls))
+        self.trials = {point: [next(results) for _ in range(seeds)] for point in cases}
+
+    def curve(self, panel: str, algorithm: Algorithm, measure: Measure) -> list[Estimate]:
+        return [
+            Estimate.of([measure(trial, algorithm) for trial in self.trials[panel, value]])
+            for value in self.values
+        ]
+
+    def means(self, algorithm: Algorithm, measure: Measure) -> list[list[float]]:
+        """By panel and value."""
+        return [[point.mean for point in self.curve(p, algorithm, measure)] for p in self.panels]
+
+    def points(self, algorithm: Algorithm, measure: Measure) -> list[float]:
+        return [mean for curve in self.means(algorithm, measure) for mean in curve]
+
+    def ends(self, algorithm: Algorithm, measure: Measure) -> str:
+        curves = zip(self.panels, self.means(algorithm, measure), strict=True)
+        return ", ".join(f"{means[0]:.2f} → {means[-1]:.2f} ({panel})" for panel, means in curves)
+
+    def draw(
+        self, name: str, caption: str, measure: Measure, without: Algorithm = "", **style: str
+    ) -> None:
+        """A figure, and the table of its points."""
+        rows = []
+        with self._study.figure(name, caption) as figure:
+            for axes, panel in zip(figure.subplots(1, 2, sharey=True), self.panels, strict=True):
+                curves = {
+                    label(algorithm): self.curve(panel, algorithm, measure)
+                    for algorithm in self.algorithms
+                    if algorithm != without
+                }
+                plot(axes, self.values, curves)
+                axes.set(title=panel, **style)
+                rows += [
+                    {"panel": panel, self._varied: value}
+                    | {title: f"{curve[position]:.3f}" for title, curve in curves.items()}
+                    for position, value in enumerate(self.values)
+                ]
+            legend = axes.get_legend_handles_labels()
+            figure.legend(*legend, loc="outside upper center", ncols=5, frameon=False)
+        self._study.table(name, "The same points.", rows)
+
+
+def plot(axes: Axes, values: Sequence[Any], curves: Mapping[str, Sequence[Estimate]]) -> None:
+    for title, curve in curves.items():
+        means, margins = zip(*curve, strict=True)
+        axes.errorbar(values, means, margins, label=title, marker="o", markersize=3, capsize=3)
+    axes.set_xticks(values)
+
+
+def span(values: Sequence[float]) -> str:
+    return f"{min(values):.3f} to {max(values):.3f}"
+
+
+def rises(values: Iterable[float]) -> bool:
+    return all(before < after for before, after in pairwise(values))
+
+
+def slopes(values: Sequence[float], heights: Sequence[float]) -> list[float]:
+    points = pairwise(zip(values, heights, strict=True))
+    return [(y2 - y1) / (x2 - x1) for (x1, y1), (x2, y2) in points]
