@@ -40,9 +40,9 @@ class Contents:
             self._is_settled = None
         return evicted
 
-    def contenders(self) -> Iterator[int]:
-        """The objects that `offer` might take, each judged by the contents when its turn comes."""
-        for obj in self.costs.ranking():
+    def contenders(self, ranked: Iterable[int]) -> Iterator[int]:
+        """Those that `offer` might take, of objects in the order of `Costs.ranking`."""
+        for obj in ranked:
             if self._contends(obj):
                 yield obj
             elif self._free < self.costs.smallest_size and (
@@ -54,7 +54,8 @@ class Contents:
     def is_settled(self) -> bool:
         """True if no request can change the contents."""
         if self._is_settled is None:
-            self._is_settled = all(self._evicted_by(obj) is None for obj in self.contenders())
+            contenders = self.contenders(self.costs.ranking())
+            self._is_settled = all(self._evicted_by(obj) is None for obj in contenders)
         return self._is_settled
 
     def _contends(self, obj: int) -> bool:

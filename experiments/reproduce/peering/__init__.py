@@ -1,0 +1,16 @@
+"""Figures 5 to 10 of Pacifici and Dán's paper on content peering."""
+
+from ..study import Study
+from . import convergence, estimation
+
+
+def reproduce(study: Study) -> None:
+    study.note(
+        "Every run is the peering policy in the simulator, from empty caches. Requests that cannot "
+        "change a cache are left out, which leaves the allocations' distribution as it is. Bars "
+        "and ± are 95% confidence intervals."
+    )
+    convergence.schedules(study)
+    convergence.peering_costs(study)
+    estimation.own_favourites(study)
+    estimation.one_busy_node(study)
