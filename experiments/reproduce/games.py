@@ -1,19 +1,25 @@
 """Graphs and settings for the games of Pacifici and Dán, papers C to E."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import networkx
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import Catalog
 from cachelab.controller.setting import Setting
 from cachelab.topos.network import Link, Network
 
+from ..simulate import Simulation
+from ..timeline import Tick
 from ..workloads.poisson import Phase, Poisson
-from ..workloads.popularity import zipf as zipf  # noqa: PLC0414
+from ..workloads.popularity import zipf as zipf
+from .tools import Estimate, build_experiment
 
 Kind = Literal["ER", "BA"]
 KINDS: tuple[Kind, ...] = ("ER", "BA")
@@ -60,3 +66,77 @@ def common_demand(nodes: int, popularity: NDArray[np.float64], rate: float = 1) 
 
 def steady(demand: Phase, duration: float = 1, seed: int = 1) -> Poisson:
     return Poisson([demand], duration, seed)
+
+
+class Play(NamedTuple):
+    details: Mapping[str, Any]
+    reports: list[dict[str, Any]]
+    # By node, at the end.
+    held: list[frozenset[int]]
+
+
+def play(setting: Setting, demand: Phase, policy: Mapping[str, Any]) -> Play:
+    """Simulates a policy's `pre_rounds` on known demand, without any traffic."""
+    experiment = build_experiment(setting, steady(demand), [{**policy, "demand": "oracle"}])
+    simulation = Simulation(experiment, experiment.policies[0])
+    simulation.tick(Tick(0, 0))
+    reports = [codec.decode(node.report()) for node in simulation.nodes]
+    details = simulation.policy.summarise(setting.view("summary"), reports)
+    return Play(details, reports, [frozenset(node.store.held) for node in simulation.nodes])
+
+
+class SmallGame(NamedTuple):
+    """A game that brute force can solve, without any of the policies' code. α is 0."""
+
+    # (node, node, β). No detour may be cheaper than a link.
+    links: Sequence[tuple[int, int, float]]
+    gamma: float
+    # By node and object.
+    rates: Sequence[Sequence[float]]
+    slots: Sequence[int]
+
+    def cost(self, node: int, allocation: Sequence[frozenset[int]]) -> float:
+        """Paper D's equation 2."""
+        sources = [(0.0, node)]
+        sources += [(beta, a + b - node) for a, b, beta in self.links if node in (a, b)]
+        return sum(
+            rate * min([self.gamma, *(price for price, at in sources if obj in allocation[at])])
+            for obj, rate in enumerate(self.rates[node])
+        )
+
+    def choices(self, node: int) -> list[frozenset[int]]:
+        objects = range(len(self.rates[node]))
+        return [frozenset(chosen) for chosen in itertools.combinations(objects, self.slots[node])]
+
+    def least_cost(self, node: int, allocation: Sequence[frozenset[int]]) -> float:
+        """The node's cost after its best reply."""
+        before, after = allocation[:node], allocation[node + 1 :]
+        return min(self.cost(node, [*before, own, *after]) for own in self.choices(node))
+
+    def is_equilibrium(self, allocation: Sequence[frozenset[int]]) -> bool:
+        return all(
+            self.cost(node, allocation) <= self.least_cost(node, allocation) + 1e-9
+            for node in range(len(self.rates))
+        )
+
+    def equilibria(self) -> list[tuple[frozenset[int], ...]]:
+        allocations = itertools.product(*map(self.choices, range(len(self.rates))))
+        return list(filter(self.is_equilibrium, allocations))
+
+    def setting(self, seed: int = 1) -> Setting:
+        nodes, objects = len(self.rates), len(self.rates[0])
+        return game_setting(nodes, self.links, self.gamma, objects, self.slots, seed)
+
+    def play(self, policy: Mapping[str, Any], seed: int = 1) -> Play:
+        return play(self.setting(seed), Phase.of_matrix(0, self.rates), policy)
+
+
+def lettered(objects: str) -> dict[str, list[int]]:
+    """The parameter `initial` for nodes that hold one object each, with a for object 0."""
+    return {f"n{node}": [ord(letter) - ord("a")] for node, letter in enumerate(objects)}
+
+
+def plot_estimates(axes: Axes, points: Mapping[Any, Estimate], label: str, **style: Any) -> None:
+    """A line with 95% confidence intervals."""
+    means, margins = zip(*points.values(), strict=True)
+    axes.errorbar(list(points), means, margins, marker="o", ms=4, capsize=3, label=label, **style)

@@ -87,11 +87,10 @@ class Compensation(FreeToLeave):
     def _make_offers(self, proposals: Mapping[int, Proposal]) -> None:
         for proposer, proposal in proposals.items():
             amounts = self.offer(proposer, proposals)
-            if any(amounts):
-                is_alone = len(proposals) == 1
-                stake = amounts if is_alone else self.offer(proposer, {proposer: proposal})
-                self._promises[proposer] = _Promise(proposal, fsum(amounts), stake)
-                self.outbox.put([proposer], "offer", amounts)
+            stake = amounts if len(proposals) == 1 else self.offer(proposer, {proposer: proposal})
+            # An offer of nothing is kept too, since this node may come to have a stake.
+            self._promises[proposer] = _Promise(proposal, fsum(amounts), stake)
+            self.outbox.put([proposer], "offer", amounts if any(amounts) else [])
 
     def _decide(self, round: int, offers: dict[int, float]) -> None:
         proposed, self._proposed = self._proposed, None
@@ -116,7 +115,7 @@ class Compensation(FreeToLeave):
         return super().report() | {
             "compensation_paid": fsum(promise.amount for promise in self._promises.values()),
             "compensation_received": fsum(self._income.values()),
-            "_income": self._income,
+            "_income": {payer: amount for payer, amount in self._income.items() if amount},
             "_deterred": self._deterred,
         }
 
