@@ -163,6 +163,13 @@ def test_without_peering_each_cache_holds_its_most_popular_objects():
     assert held(simulation) == [{0, 1, 2}] * 2
 
 
+def test_free_room_takes_objects_that_have_no_estimate_yet():
+    workload = steady(common_demand(1, zipf(50, 0.5), 20), 2)
+    experiment = experiment_of(game_setting(1, [], GAMMA, 50, 50, 1), workload, demand="measured")
+    *_, (cached, asked) = ((held(sim), asked) for sim, asked in slots_of(experiment))
+    assert cached == asked != [set()]
+
+
 def test_a_missed_summary_is_made_up_for():
     workload = steady(common_demand(2, np.array([0.6, 0.4]), 100), 110)
     states = []

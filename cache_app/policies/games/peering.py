@@ -44,7 +44,7 @@ class Peering(PeriodicPolicy):
         Meta(description="by node name, the objects that it always holds beside its cache"),
     ] = {}  # noqa: RUF012 - a default that is only read
     local_cost: Annotated[
-        float, Meta(ge=0, description="the cost of a chunk from the node's own cache")
+        float, Meta(ge=0, description="α: the cost of the own cache, on the scale of link costs")
     ] = 0
     rounds: Annotated[int, Meta(ge=1, description="rounds per tick; one is enough")] = 1
     pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 1
@@ -89,7 +89,7 @@ class Peering(PeriodicPolicy):
         # In this slot.
         self._inserted: set[int] = set()
         self._own_room = node.capacity + self.contents.size_of(permanent)
-        self._extra_room = self._most_extra_room = 0
+        self._most_extra_room = 0
         self._last_update = 0
         self._restart_count()
         self._resize(0)

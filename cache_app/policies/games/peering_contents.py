@@ -62,13 +62,18 @@ class Contents:
         size = self.costs.catalog.sizes[obj]
         if obj in self.objects or size > self.capacity:
             return False
-        return self.costs.worth(obj) > (0 if size <= self._free else self._least_worth())
+        if size <= self._free:
+            # Free room also takes an object that is too new to have an estimate.
+            return self.costs.price(obj) > self.costs.alpha
+        return self.costs.worth(obj) > self._least_worth()
 
     def _evicted_by(self, obj: int) -> frozenset[int] | None:
         if not self._contends(obj):
             return None
-        # Only the weakest objects are at stake, so the reply need not rank a large cache.
         sizes, room, weakest = self.costs.catalog.sizes, self._free, []
+        if sizes[obj] <= room:
+            return frozenset()
+        # Only the weakest objects are at stake, so the reply need not rank a large cache.
         for *_, other in self._weakest_first():
             if room >= sizes[obj]:
                 break

@@ -125,7 +125,9 @@ def _permanence(
             contenders: set[int] = set()
             if policy.may_update:
                 random.shuffle(requests)
-                contenders.update(policy.contents.contenders(policy.contents.costs.ranking()))
+                contents = policy.contents
+                ranked = contents.costs.ranking() if contents.objects else range(rates.shape[1])
+                contenders.update(contents.contenders(ranked))
             for obj in requests.tolist():
                 if obj in contenders:
                     contenders.remove(obj)
