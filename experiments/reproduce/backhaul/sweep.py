@@ -69,7 +69,8 @@ class Sweep:
         self, name: str, caption: str, measure: Measure, without: Algorithm = "", **style: str
     ) -> None:
         """A figure, and the table of its points."""
-        rows = []
+        rows, is_count = [], measure is iterations
+        form = ",.0f" if is_count else ".3f"
         with self._study.figure(name, caption) as figure:
             for axes, panel in zip(figure.subplots(1, 2, sharey=True), self.panels, strict=True):
                 curves = {
@@ -79,9 +80,13 @@ class Sweep:
                 }
                 plot(axes, self.values, curves)
                 axes.set(title=panel, **style)
+                if is_count:
+                    # The usual labels of a log axis are formulas, which the style turns off.
+                    axes.yaxis.set_major_formatter("{x:,.0f}")
+                    axes.tick_params(which="minor", labelleft=False)
                 rows += [
                     {"panel": panel, self._varied: value}
-                    | {title: f"{curve[position]:.3f}" for title, curve in curves.items()}
+                    | {title: format(curve[position], form) for title, curve in curves.items()}
                     for position, value in enumerate(self.values)
                 ]
             legend = axes.get_legend_handles_labels()
