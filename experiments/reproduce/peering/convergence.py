@@ -192,10 +192,10 @@ def _claim_for_cnw(study: Study, cow: Mapping[Kind, Curve], cnw: Mapping[Kind, C
     )
     er, ba = cnw["ER"][_SLOTS[-2]], cnw["BA"][_SLOTS[-2]]
     study.claim(
-        f"With slots of {_SLOTS[-2]:g} s, CnW needs fewer slots on BA than on ER",
+        f"With slots of {_SLOTS[-2]:g} s, CnW is less inefficient on BA than on ER",
         paper="ER suffers most",
-        measured=f"{ba.show('slots')} against {er.show('slots')}",
-        holds=not ba.stopped and (er.stopped or _is_faster(ba, er)),
+        measured=f"{ba.show('inefficiency', '.1f')} against {er.show('inefficiency', '.1f')}",
+        holds=not ba.stopped and ba.inefficiency.mean < er.inefficiency.mean,
     )
 
 
