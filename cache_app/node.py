@@ -87,6 +87,9 @@ class Node:
             raise PolicyError(f"it resized its cache to {capacity} bytes")
         self.store.resize(int(capacity))
 
+    def drop(self, obj: int) -> None:
+        self.store.drop(obj, self.store.held.get(obj, 0))
+
     def isolate(self, isolated: bool) -> None:
         if self.policy.routing != "nearest":
             raise PolicyError("it isolated a node, which needs nearest routing")

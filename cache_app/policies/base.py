@@ -45,6 +45,9 @@ class NodeView(Protocol):
     def resize(self, capacity: int) -> None:
         """Sets the store's size in bytes, evicting what no longer fits."""
 
+    def drop(self, obj: int) -> None:
+        """Removes what the store has of this object."""
+
     def isolate(self, isolated: bool) -> None:
         """Under `nearest` routing: an isolated node neither serves other nodes nor uses them."""
 

@@ -42,6 +42,7 @@ def details_of(simulation, setting):
 def slots_of(experiment):
     """After each tick: the simulation, and what each node's users asked for in the slot."""
     simulation = Simulation(experiment, experiment.policies[0])
+    sizes = [node.capacity for node in simulation.nodes]
     asked = [set() for _ in simulation.nodes]
     for step in timeline(experiment, simulation.policy):
         if isinstance(step, Tick):
@@ -52,6 +53,7 @@ def slots_of(experiment):
             for node, obj in zip(step.nodes.tolist(), step.objects.tolist(), strict=True):
                 simulation.request(node, obj)
                 asked[node].add(obj)
+                assert simulation.nodes[node].capacity == sizes[node]
 
 
 def random_game(seed):
@@ -130,6 +132,15 @@ def test_example_1_oscillates_because_summaries_are_one_slot_old():
     assert (cnw["converged"], cnw["rounds_to_convergence"]) == (False, None)
     assert (cow["converged"], cow["rounds_to_convergence"]) == (True, 2)
     assert (cnw["update_inefficiency"], cow["update_inefficiency"]) == (6, 1)
+
+
+def test_example_1_costs_more_transit_than_no_peering():
+    workload = steady(common_demand(2, np.array([0.6, 0.4]), 100), 40)
+    cow, alone, cnw = (
+        summary_of(two_peers(), workload, **parameters)["metrics"]["transit_bytes"]
+        for parameters in ({}, {"peering": False}, {"schedule": "cnw"})
+    )
+    assert cow < alone < cnw
 
 
 def test_it_starts_again_when_demand_changes():

@@ -88,11 +88,9 @@ class Peering(PeriodicPolicy):
         self._has_news = True
         # In this slot.
         self._inserted: set[int] = set()
-        self._own_room = node.capacity + self.contents.size_of(permanent)
-        self._most_extra_room = 0
         self._last_update = 0
         self._restart_count()
-        self._resize(0)
+        node.resize(node.capacity + self.contents.size_of(permanent))
 
     # Within a slot
 
@@ -101,15 +99,9 @@ class Peering(PeriodicPolicy):
         if self.may_update and (evicted := self.contents.offer(obj)) is not None:
             self._inserted.add(obj)
             self._has_news = True
-            # Only a placement drops chosen objects. Until the slot ends they take extra room,
-            # or else the store would evict by its own rule.
-            self._resize(self._extra_room + self.contents.size_of(evicted))
+            for other in evicted:
+                self.node.drop(other)
         return obj in self.contents.objects
-
-    def _resize(self, extra_room: int) -> None:
-        self._extra_room = extra_room
-        self._most_extra_room = max(self._most_extra_room, extra_room)
-        self.node.resize(self._own_room + extra_room)
 
     # Between slots
 
@@ -132,12 +124,12 @@ class Peering(PeriodicPolicy):
         return sys.maxsize
 
     def placement(self) -> Placement | None:
-        """Drops what was evicted. Replies have brought all the rest, except permanent objects."""
-        is_due = bool(self._inserted) or not self._slot
+        """Only the permanent objects are fetched, at the start. Replies bring all the rest."""
+        is_first = not self._slot
         if self._inserted:
             self._last_update = self._slot
             self._insertions += len(self._inserted & self.contents.objects)
-            self._inserted, self._extra_room = set(), 0
+            self._inserted = set()
         if self._costs.set_demand(self.node.demand()):
             self.contents.reconsider()
             # An estimate moves in every slot, so only true rates tell that demand has changed.
@@ -146,7 +138,7 @@ class Peering(PeriodicPolicy):
         self.may_update = self._turns.includes(self._slot)
         self._slot += 1
         self._has_news |= self._slot % _REPEAT_SLOTS == 0
-        return self._available() if is_due else None
+        return self._available() if is_first else None
 
     def _available(self) -> list[int]:
         return sorted(self.contents.objects | self._costs.permanent)
@@ -163,7 +155,6 @@ class Peering(PeriodicPolicy):
         return {
             "insertions": self._insertions + len(self._inserted & cached),
             "needed_insertions": len(cached - self._initial),
-            "most_extra_bytes": self._most_extra_room,
             # Its peers have not yet heard of an update in the last slot.
             "settled": not self._inserted and contents.is_settled(),
             "_is_best_reply": is_best_reply(self._costs, cached, contents.capacity),
@@ -189,5 +180,4 @@ class Peering(PeriodicPolicy):
             # The paper's figure 7.
             "update_inefficiency": insertions / needed if needed else None,
             "groups": reports[0]["_groups"],
-            "most_extra_bytes": max(of_all("most_extra_bytes")),
         }
