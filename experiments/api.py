@@ -68,6 +68,11 @@ def prepare(
     """Checks that the backend can run the experiment, then claims the output folder."""
     if backend not in BACKENDS:
         raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
+    if experiment.site.server_port:
+        raise InputError(
+            f"{experiment.name}, catalog.server: a server's objects are not known in advance, so "
+            "no workload can be made for it. Use `cachelab shell`, or set catalog.folder instead."
+        )
     if backend == "emulate":
         require(experiment)
     return OutputFolder(out, experiment.name)

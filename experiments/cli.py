@@ -28,6 +28,7 @@ class Backend(str, Enum):
     simulate = "simulate"
 
 
+ScenarioArgument = Annotated[Path, typer.Argument(help="A TOML file; `cachelab init` writes one.")]
 BackendOption = Annotated[Backend, typer.Option(help="Real TCP in Mininet, or the simulator.")]
 PolicyOption = Annotated[
     list[str] | None,
@@ -64,7 +65,7 @@ def _start(
 
 @app.command()
 def run(
-    scenario: Annotated[Path, typer.Argument(help="A TOML file; `cachelab init` writes one.")],
+    scenario: ScenarioArgument,
     backend: BackendOption = Backend.emulate,
     policy: PolicyOption = None,
     settings: SetOption = None,
@@ -87,6 +88,21 @@ def demo(
     from . import commands
 
     run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out)
+
+
+@app.command()
+def shell(
+    scenario: ScenarioArgument,
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the scenario's first.")
+    ] = None,
+    settings: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Start the network, and give Mininet's prompt on it."""
+    from . import commands
+
+    raise typer.Exit(commands.shell(scenario, policy, settings or [], out))
 
 
 @app.command()

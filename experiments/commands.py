@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cachelab.cache_app.eviction import EVICTIONS
+from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import POLICIES, policy_class
 from cachelab.topos.builtin import BUILT_IN
@@ -13,7 +14,8 @@ from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.sources import default_options, load_network
 
 from . import api
-from .emulate.requirements import machine_checks, ryu_manager
+from .emulate.launcher import emulate
+from .emulate.requirements import machine_checks, require, ryu_manager
 from .monitor import Monitor
 from .output import comparison
 from .output.folder import Folder, OutputFolder, sudo_user
@@ -56,6 +58,26 @@ def run(
         err.print("Interrupted. The results so far are kept, and marked incomplete.")
         return INTERRUPTED
     return DONE
+
+
+def shell(scenario: Path, policy: str | None, settings: Sequence[str], out_dir: Path | None) -> int:
+    overrides = dict(map(parse_assignment, settings))
+    experiment = load_experiment(scenario, [policy] if policy else [], overrides)
+    spec = experiment.policies[0]
+    if experiment.site.server_port and isinstance(spec.create(), ScheduledPolicy):
+        raise InputError(
+            f"{experiment.name}: {spec.label} places objects that it must know in advance. "
+            "Use catalog.folder, or a policy that stores what passes, such as lce."
+        )
+    require(experiment)
+    folder = OutputFolder(out_dir, experiment.name)
+    err.print(
+        f"Starting {len(experiment.setting.network.nodes)} nodes with {printable(spec.label)}."
+    )
+    monitor = Monitor()
+    with monitor.stopping_on_signals():
+        emulate(experiment, monitor, folder, as_shell=True)
+    return INTERRUPTED if monitor.stop_requested else DONE
 
 
 def reproduce(name: str, quick: bool, out_dir: Path | None) -> int:

@@ -9,6 +9,7 @@ from cachelab.cache_app.node import NodeSpec
 from cachelab.cache_app.placement import PolicyError
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.site import Site
 from cachelab.controller.setting import Setting
 
 from .scenario.schema import Scenario
@@ -25,6 +26,7 @@ class Experiment(msgspec.Struct):
     policies: list[PolicySpec]
     # Seconds per row of the time series.
     interval: float
+    site: Site = msgspec.field(default_factory=Site)
 
     def node_specs(self, policy: PolicySpec) -> list[NodeSpec]:
         """Runs the policy's set-up step, and gives each node its part."""

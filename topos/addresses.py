@@ -11,6 +11,8 @@ from enum import IntEnum
 from .network import Network
 
 MAX_EMULATED_NODES = 250
+# A daemon holds a whole response in memory.
+MAX_OBJECT_BYTES = 256 << 20
 
 HTTP_PORT = 80
 PEER_PORT = 7000

@@ -1,24 +1,29 @@
-"""A node's HTTP side: it serves users and other daemons, from the store or from upstream."""
+"""A node's cache: it serves users and other daemons, from the store or from upstream."""
 
 from __future__ import annotations
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable
 
 import msgspec
 
-from cachelab.topos.addresses import MAX_EMULATED_NODES
+from cachelab.topos.addresses import MAX_EMULATED_NODES, MAX_OBJECT_BYTES
 
 from ..chunks import mask_of
 from ..http import headers
 from ..http.headers import Trail
-from ..http.messages import HttpRequest, HttpResponse, Refusal, Selection, select, success
+from ..http.messages import (
+    HttpRequest,
+    HttpResponse,
+    Refusal,
+    Selection,
+    object_number,
+    select,
+    success,
+)
 from ..node import NO_CHUNKS, Node
 from ..policies import Reply, Request
 from .upstream import MISDIRECTED, Upstream
-
-log = logging.getLogger(__name__)
 
 _PARALLEL_PLACEMENT_FETCHES = 4
 
@@ -34,17 +39,10 @@ class Cache:
         # For each object, the fetches under way and the signal of each one's end.
         self._fetching: dict[int, dict[asyncio.Event, range]] = {}
 
-    async def handle(self, request: HttpRequest) -> HttpResponse:
-        selection = select(request, self._node.catalog)
-        if request.method == b"HEAD":
-            return success(selection, None, {})
-        try:
-            if headers.FETCH in request.headers:
-                return await self._serve_daemon(request, selection)
-            return await self._serve_user(selection)
-        except _UpstreamError as error:
-            log.warning("object %d: %s", selection.object, error)
-            raise Refusal(502) from None
+    def learn_size(self, obj: int, size: int) -> None:
+        """An object of the user's server counts as the largest possible until its size is known."""
+        if self._node.catalog.sizes[obj] == MAX_OBJECT_BYTES and obj not in self._node.store.held:
+            self._node.catalog.sizes[obj] = size
 
     async def fill(self, wanted: list[tuple[int, range]]) -> None:
         """Fetches and stores a placement's chunks."""
@@ -61,7 +59,8 @@ class Cache:
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
         await self._announce()
 
-    async def _serve_user(self, selection: Selection) -> HttpResponse:
+    async def deliver(self, selection: Selection) -> tuple[bytes, dict[Trail, int]]:
+        """What a user asked for, and the bytes that came by each trail."""
         node, obj = self._node, selection.object
         node.count_user_request(obj)
         chunks = node.catalog.covering(selection.bytes)
@@ -76,10 +75,16 @@ class Cache:
         await self._announce()
         whole = b"".join([parts[first] for first in sorted(parts)])
         skip = selection.bytes.start - chunks.start * node.catalog.chunk_size
-        body = whole[skip : skip + len(selection.bytes)]
-        return success(selection, body, {headers.SERVED: headers.format_served(served)})
+        return whole[skip : skip + len(selection.bytes)], served
 
-    async def _serve_daemon(self, http: HttpRequest, selection: Selection) -> HttpResponse:
+    async def serve_daemon(self, http: HttpRequest) -> HttpResponse:
+        obj, catalog = object_number(http.target), self._node.catalog
+        if obj is None or obj >= len(catalog):
+            raise Refusal(404)
+        size = http.headers.get(headers.SIZE, b"")[:12]
+        if size.isdigit() and 0 < int(size) <= MAX_OBJECT_BYTES:
+            self.learn_size(obj, int(size))
+        selection = select(http, obj, catalog.sizes[obj])
         request, for_placement = self._parse_fetch(http, selection)
         if not self._relays and self._node.held_run(request) is None:
             # Once the switches know of the loss, the requester's next try finds another holder.
@@ -168,8 +173,8 @@ class Cache:
         try:
             return await self._upstream.fetch(request, for_placement, self._node.is_isolated)
         except OSError as error:
-            raise _UpstreamError(str(error)) from error
+            raise UpstreamError(str(error)) from error
 
 
-class _UpstreamError(Exception):
+class UpstreamError(Exception):
     """Apart from OSError, so that one raised by a policy is not taken for a network fault."""

@@ -14,10 +14,13 @@ from cachelab.topos.addresses import Role
 from .. import codec
 from ..catalog import Catalog
 from ..channel import Channel
+from ..http.client import Endpoint
 from ..http.server import listen_for_content, serve
 from ..node import Node, NodeSpec, Usage
 from ..policies.registry import describe_fault
+from ..site import Site
 from .cache import Cache
+from .front import Front
 from .peers import Peers
 from .process import obey_run
 from .upstream import Upstream, by_content_address
@@ -26,9 +29,11 @@ log = logging.getLogger(__name__)
 
 
 class DaemonSpec(msgspec.Struct):
-    name: str
+    # Of every node.
+    names: list[str]
     node: NodeSpec
     catalog: Catalog
+    site: Site
     controller_socket: str
     # Whether a reply waits until the switches know what its request changed in the store.
     waits_for_rules: bool
@@ -54,12 +59,15 @@ class Daemon:
         if node.peers:
             own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
             await self._peers.listen(socket.create_server(own_address))
-        await serve(listen_for_content(addresses.HTTP_PORT), self._cache.handle)
+        origin_ip = addresses.ip(Role.HOST, len(spec.names))
+        origin = Endpoint(addresses.ip(Role.HOST, node.id), origin_ip, addresses.HTTP_PORT)
+        front = Front(node, self._cache, spec.site, spec.names, origin)
+        await serve(listen_for_content(addresses.HTTP_PORT), front.handle)
         self._controller = await Channel.to(
             spec.controller_socket, {"cuts": upstream.set_cuts, "place": self._place}
         )
         await self._controller.call("register", node.id)
-        log.info("node %d, %r, runs %r", node.id, spec.name, spec.node.policy.label)
+        log.info("node %d, %r, runs %r", node.id, spec.names[node.id], spec.node.policy.label)
 
     async def tick(self, argument: tuple[int, dict[int, float] | None]) -> None:
         node = self._node

@@ -60,6 +60,7 @@ class Upstream:
         request_headers = {
             **({b"range": range_header(wanted)} if wanted else {}),
             headers.FETCH: headers.format_fetch(request.client, request.hops, for_placement),
+            headers.SIZE: b"%d" % self._catalog.sizes[request.object],
             **headers.format_fields(request.fields),
         }
         steered, bypassing = Role.FETCH, Role.FETCH_FROM_ORIGIN

@@ -15,6 +15,11 @@ TRAIL = b"cachelab-trail"
 # On the reply to a user: the bytes that came by each trail, as in "3=1024 3.11=2048".
 SERVED = b"cachelab-served"
 FIELDS = b"cachelab-fields"
+# On a request of the run's own users: asks for SERVED in place of the descriptive headers.
+ACCOUNT = b"cachelab-account"
+# With a server of the user's: the object's size on a fetch, and a question to the origin.
+SIZE = b"cachelab-size"
+QUESTION = b"cachelab-question"
 
 Trail = tuple[int, ...]
 

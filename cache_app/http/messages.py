@@ -7,7 +7,6 @@ from http import HTTPStatus
 
 import msgspec
 
-from ..catalog import Catalog
 from .headers import FETCH
 
 # Heads are padded to this size, so that the controller can subtract them without reading them.
@@ -32,16 +31,15 @@ class HttpResponse(msgspec.Struct, gc=False):
     status: int
     headers: dict[bytes, bytes] = {}
     body: bytes = b""
-    # For an answer to HEAD that is made without its body.
-    length: int | None = None
+    is_padded: bool = True
 
     def head(self) -> bytes:
-        lines = [_STATUS_LINES[self.status]]
+        lines = [_STATUS_LINES.get(self.status) or b"HTTP/1.1 %d \r\n" % self.status]
         lines += [b"%b: %b\r\n" % header for header in self.headers.items()]
-        length = b"%d\r\n\r\n" % (len(self.body) if self.length is None else self.length)
+        length = b"%d\r\n\r\n" % len(self.body)
         # HTTP allows any amount of space before a header's value.
         start = b"".join(lines) + b"content-length: "
-        return start.ljust(RESPONSE_HEAD_BYTES - len(length)) + length
+        return start.ljust(RESPONSE_HEAD_BYTES - len(length) if self.is_padded else 0) + length
 
 
 class Refusal(Exception):
@@ -68,28 +66,26 @@ def range_header(byte_range: range) -> bytes:
     return b"bytes=%d-%d" % (byte_range.start, byte_range.stop - 1)
 
 
-def select(request: HttpRequest, catalog: Catalog) -> Selection:
-    if request.method not in (b"GET", b"HEAD"):
-        raise Refusal(405, {b"allow": b"GET, HEAD"})
-    path = _OBJECT_PATH.fullmatch(request.target)
-    if path is None or int(path[1]) >= len(catalog):
-        raise Refusal(404)
-    obj = int(path[1])
-    size = catalog.sizes[obj]
+def object_number(target: bytes) -> int | None:
+    path = _OBJECT_PATH.fullmatch(target)
+    return int(path[1]) if path else None
+
+
+def select(request: HttpRequest, obj: int, size: int) -> Selection:
     if FETCH in request.headers and b"range" not in request.headers:
         # A probe: it carries fields, and asks for no bytes.
         return Selection(obj, size, range(0), False)
-    # No validator is ever sent, so no If-Range can match (RFC 9110, 13.1.5).
+    # Validators are not compared, so If-Range gets the whole object (RFC 9110, 13.1.5).
     honours_range = request.method == b"GET" and b"if-range" not in request.headers
     part = _parse_range(request.headers.get(b"range"), size) if honours_range else None
     return Selection(obj, size, part or range(size), part is not None)
 
 
-def success(selection: Selection, body: bytes | None, headers: dict[bytes, bytes]) -> HttpResponse:
-    """The response that carries `body` from the selection's first byte; None answers HEAD."""
-    if body is None or not selection.is_partial:
+def success(selection: Selection, body: bytes, headers: dict[bytes, bytes]) -> HttpResponse:
+    """The response that carries `body` from the selection's first byte."""
+    if not selection.is_partial:
         headers[b"accept-ranges"] = b"bytes"
-        return HttpResponse(200, headers, body or b"", selection.size if body is None else None)
+        return HttpResponse(200, headers, body)
     first = selection.bytes.start
     headers[b"content-range"] = b"bytes %d-%d/%d" % (first, first + len(body) - 1, selection.size)
     return HttpResponse(206, headers, body)

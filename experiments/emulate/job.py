@@ -5,6 +5,13 @@ import msgspec
 from ..experiment import Experiment
 
 
+class Terminal(msgspec.Struct):
+    # Standard input, output and error, inherited.
+    descriptors: list[int]
+    # The user's working directory.
+    folder: str
+
+
 class Job(msgspec.Struct):
     experiment: Experiment
     # The folder for logs: an inherited descriptor, and the path to show in messages.
@@ -12,3 +19,5 @@ class Job(msgspec.Struct):
     logs_path: str
     owner: tuple[int, int] | None
     ryu_manager: str | None
+    # Set for a shell in place of the workload.
+    terminal: Terminal | None

@@ -3,9 +3,11 @@
 import contextlib
 import os
 import select
+import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from cachelab.cache_app import codec
@@ -16,7 +18,7 @@ from ..experiment import Experiment
 from ..monitor import Monitor
 from ..output.folder import OutputFolder
 from ..recording import Recording
-from .job import Job
+from .job import Job, Terminal
 from .processes import last_lines
 from .requirements import ryu_manager, tool_path, unshare_command
 
@@ -24,7 +26,9 @@ _STOP_CHECK_SECONDS = 0.1
 _READ_BYTES = 1 << 20
 
 
-def emulate(experiment: Experiment, monitor: Monitor, folder: OutputFolder) -> None:
+def emulate(
+    experiment: Experiment, monitor: Monitor, folder: OutputFolder, as_shell: bool = False
+) -> None:
     """The worker ends when this process does, however it ends: its socket then closes."""
     ours, theirs = socket.socketpair()
     with contextlib.ExitStack() as stack:
@@ -33,13 +37,14 @@ def emulate(experiment: Experiment, monitor: Monitor, folder: OutputFolder) -> N
         # By descriptor, because the worker's private mounts could cover the folder's path.
         logs = os.open(folder.logs.path, os.O_RDONLY | os.O_DIRECTORY)
         stack.callback(os.close, logs)
+        terminal = stack.enter_context(_lending_terminal()) if as_shell else None
         with theirs:
             worker = subprocess.Popen(
                 [*unshare_command(), sys.executable, "-m", f"{__package__}.worker"],
                 stdin=theirs.fileno(),
                 stdout=log,
                 stderr=log,
-                pass_fds=[logs],
+                pass_fds=[logs, *(terminal.descriptors if terminal else ())],
                 env=_environment(),
                 # So that no file of the user's stands in for a module.
                 cwd="/",
@@ -48,14 +53,35 @@ def emulate(experiment: Experiment, monitor: Monitor, folder: OutputFolder) -> N
             )
         stack.callback(worker.wait)
         stack.callback(ours.close)
-        job = Job(experiment, logs, str(folder.logs.path), folder.logs.owner, ryu_manager())
+        job = Job(
+            experiment, logs, str(folder.logs.path), folder.logs.owner, ryu_manager(), terminal
+        )
         follower = _Follower(ours, monitor)
+        if as_shell and sys.stdin.isatty():
+            before = signal.signal(signal.SIGINT, follower.note_interrupt)
+            stack.callback(signal.signal, signal.SIGINT, before)
         follower.follow(codec.encode(job))
     if follower.error:
         raise RunError(follower.error)
     if not follower.is_done:
         path = folder.logs.path / "worker.log"
         raise RunError(f"The emulation's worker died. {last_lines(path, str(path))}")
+
+
+@contextlib.contextmanager
+def _lending_terminal() -> Iterator[Terminal]:
+    """However the worker leaves the terminal, it gets its settings back."""
+    import termios
+
+    settings = termios.tcgetattr(0) if os.isatty(0) else None
+    descriptors = [os.dup(standard) for standard in range(3)]
+    try:
+        yield Terminal(descriptors, os.getcwd())
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
+        if settings:
+            termios.tcsetattr(0, termios.TCSANOW, settings)
 
 
 def _environment() -> dict[str, str]:
@@ -70,10 +96,14 @@ def _environment() -> dict[str, str]:
 class _Follower:
     def __init__(self, connection: socket.socket, monitor: Monitor) -> None:
         self.is_done = False
+        self._is_interrupted = False
         self.error: str | None = None
         self._connection = connection
         self._monitor = monitor
         self._calls = Calls(connection.sendall, self._dispatch)
+
+    def note_interrupt(self, *_: object) -> None:
+        self._is_interrupted = True
 
     def follow(self, job: bytes) -> None:
         has_asked_to_stop = False
@@ -83,6 +113,9 @@ class _Follower:
                 if self._monitor.stop_requested and not has_asked_to_stop:
                     self._calls.call("stop")
                     has_asked_to_stop = True
+                if self._is_interrupted:
+                    self._is_interrupted = False
+                    self._calls.call("interrupt")
                 if select.select([self._connection], [], [], _STOP_CHECK_SECONDS)[0]:
                     data = self._connection.recv(_READ_BYTES)
                     if not data:

@@ -8,17 +8,15 @@ from functools import partial
 import msgspec
 
 from cachelab.cache_app import codec
-from cachelab.cache_app.channel import Channel
 from cachelab.cache_app.node import Usage
-from cachelab.cache_app.policies import CentralPolicy, Policy
-from cachelab.cache_app.policies.base import ScheduledPolicy, stores_replies
+from cachelab.cache_app.policies.base import stores_replies
 from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
 
-from ..experiment import Experiment
 from ..recording import Interval, Recording
 from ..timeline import IntervalEnd, Tick, timeline
 from ..workloads.batch import Batch
+from .deployment import Deployment
 from .paces import Pacer
 from .users import Users
 
@@ -28,22 +26,16 @@ _MOST_FAILURES_LOGGED = 100
 
 
 class Player:
-    def __init__(
-        self,
-        experiment: Experiment,
-        policy: Policy,
-        controller: Channel,
-        daemons: list[Channel],
-        recording: Recording,
-    ) -> None:
-        self._experiment = experiment
-        self._policy = policy
-        self._controller = controller
-        self._daemons = daemons
+    def __init__(self, deployment: Deployment, recording: Recording) -> None:
+        self._deployment = deployment
+        self._experiment = experiment = deployment.experiment
+        self._policy = policy = deployment.policy
+        self._controller = deployment.controller
+        self._daemons = daemons = deployment.daemons
         self._recording = recording
         scenario = experiment.scenario
         self._warmup = scenario.workload.warmup
-        self._users = Users(experiment.setting.catalog, counts_demand(policy))
+        self._users = Users(experiment.setting.catalog, experiment.site, counts_demand(policy))
         paths, network = experiment.setting.paths, experiment.setting.network
         relays = bool(experiment.setting.catalog.producers) or any(
             paths.upstream(node) != network.origin for node in network.nodes
@@ -85,7 +77,7 @@ class Player:
             if isinstance(step, IntervalEnd):
                 await self._end_interval(step.time)
             elif isinstance(step, Tick):
-                await self._pacer.mark(step.time, "tick", partial(self._tick, step))
+                await self._pacer.mark(step.time, "tick", partial(self._deployment.tick, step))
             elif not await self._play_batch(step, should_stop):
                 return False
         return True
@@ -115,19 +107,6 @@ class Player:
             if self._failures <= _MOST_FAILURES_LOGGED:
                 name = self._experiment.setting.network.names[node]
                 log.warning("a request at %r for object %d failed: %s", name, obj, error)
-
-    async def _tick(self, tick: Tick) -> None:
-        assert isinstance(self._policy, ScheduledPolicy)
-        rates = self._experiment.told_rates(self._policy, tick.time)
-        if isinstance(self._policy, CentralPolicy):
-            await self._controller.call("tick", (tick.number, rates))
-            return
-        await asyncio.gather(
-            *(
-                daemon.call("tick", (tick.number, None if rates is None else rates[node]))
-                for node, daemon in enumerate(self._daemons)
-            )
-        )
 
     async def _end_interval(self, time: float) -> None:
         ended = self._interval

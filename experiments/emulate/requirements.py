@@ -12,12 +12,12 @@ from typing import NamedTuple
 from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.controller.central import counts_demand
 from cachelab.topos import addresses
+from cachelab.topos.addresses import MAX_OBJECT_BYTES
 from cachelab.topos.errors import InputError
 
 from ..experiment import Experiment
 
 RYU_VARIABLE = "CACHELAB_RYU_MANAGER"
-MAX_OBJECT_BYTES = 256 << 20
 MAX_OBJECT_RULES = 200_000
 
 _PACKAGES = {

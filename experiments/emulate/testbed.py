@@ -10,7 +10,7 @@ from subprocess import Popen
 from cachelab.cache_app import codec
 from cachelab.cache_app.channel import Channel
 from cachelab.cache_app.daemon.main import DaemonSpec
-from cachelab.cache_app.daemon.origin import Origin
+from cachelab.cache_app.daemon.origin import OriginSpec
 from cachelab.controller.session import SessionSpec
 from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import host_name
@@ -18,6 +18,7 @@ from cachelab.topos.mininet_topo import host_name
 from ..experiment import Experiment
 from ..simulate import blaming
 from . import world
+from .deployment import Deployment
 from .processes import Processes
 
 _CONNECT_SECONDS = 180
@@ -43,10 +44,12 @@ class Testbed:
         # A switch that finds no controller waits a second before it tries again.
         await self.controller.call("ping")
         await asyncio.to_thread(self.world.start, switch_daemon)
-        await self._origin.call("start", codec.encode(Origin(origin, setting.catalog)))
+        await self._origin.call(
+            "start", codec.encode(OriginSpec(origin, setting.catalog, self._experiment.site))
+        )
 
     @asynccontextmanager
-    async def running(self, position: int) -> AsyncIterator[list[Channel]]:
+    async def running(self, position: int) -> AsyncIterator[Deployment]:
         """Fresh rules and fresh daemons for the experiment's policy at this position."""
         experiment, setting = self._experiment, self._experiment.setting
         policy, names = experiment.policies[position], setting.network.names
@@ -70,14 +73,16 @@ class Testbed:
             ) from None
         waits = experiment.scenario.workload.pace != "real"
         specs = [
-            DaemonSpec(names[node.id], node, setting.catalog, world.CONTROLLER_SOCKET, waits)
+            DaemonSpec(
+                names, node, setting.catalog, experiment.site, world.CONTROLLER_SOCKET, waits
+            )
             for node in nodes
         ]
         channels = [channel for _, channel in daemons]
         await asyncio.gather(
             *(c.call("start", codec.encode(s)) for c, s in zip(channels, specs, strict=True))
         )
-        yield channels
+        yield Deployment(experiment, policy.create(), self.controller, channels)
         for process, channel in reversed(daemons):
             self._processes.stop(process)
             channel.close()

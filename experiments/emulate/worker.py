@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,17 +35,27 @@ class Worker:
     def __init__(self) -> None:
         self._stop_at: float | None = None
         self._position = 0
+        self._interrupt_shell: Callable[[], None] | None = None
         self._player: Player | None = None
         self._recording: Recording | None = None
         self._fault: BaseException | None = None
 
     async def serve(self, launcher: socket.socket) -> None:
         asyncio.get_running_loop().set_exception_handler(self._note_fault)
-        self._launcher = await Channel.over(launcher, {"run": self._run, "stop": self._stop})
+        self._launcher = await Channel.over(
+            launcher, {"run": self._run, "stop": self._stop, "interrupt": self._interrupt}
+        )
         await self._launcher.closed.wait()
 
     def _stop(self, _: None) -> None:
         self._stop_at = time.monotonic() + _STOP_GRACE_SECONDS
+
+    def _interrupt(self, _: None) -> None:
+        """Ctrl-C at a shell's terminal ends the running command, not the network."""
+        if self._interrupt_shell:
+            self._interrupt_shell()
+        else:
+            self._stop(None)
 
     def _note_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         self._fault = self._fault or context.get("exception")
@@ -85,13 +96,20 @@ class Worker:
         experiment = job.experiment
         testbed = Testbed(experiment, processes)
         await testbed.start(job.ryu_manager)
-        for self._position, spec in enumerate(experiment.policies):
+        if job.terminal:
+            from ..shell.session import ShellSession
+
+            async with testbed.running(0) as deployment:
+                shell = ShellSession(testbed, deployment)
+                self._interrupt_shell = shell.interrupt
+                if refused := await shell.run(job.terminal):
+                    raise RunError(f"{refused} command(s) were refused.")
+            return
+        for self._position in range(len(experiment.policies)):
             self._recording = recording = Recording()
-            async with testbed.running(self._position) as daemons:
+            async with testbed.running(self._position) as deployment:
                 started = time.monotonic()
-                self._player = Player(
-                    experiment, spec.create(), testbed.controller, daemons, recording
-                )
+                self._player = Player(deployment, recording)
                 await self._player.play(lambda: self._stop_at is not None)
                 recording.wall_seconds = time.monotonic() - started
                 self._player = None

@@ -76,8 +76,9 @@ def scenario_text(experiment: Experiment, folder: Path) -> str:
     data = msgspec.to_builtins(experiment.scenario)
     if not is_built_in(data["topology"]["source"]):
         data["topology"]["source"] = relative(data["topology"]["source"])
-    if data["workload"]["file"]:
-        data["workload"]["file"] = relative(data["workload"]["file"])
+    for section, key in (("workload", "file"), ("catalog", "folder")):
+        if data[section][key]:
+            data[section][key] = relative(data[section][key])
     for policy in experiment.policies:
         file, _, class_name = policy.name.rpartition(":")
         name = f"{relative(file)}:{class_name}" if is_in_file(policy.name) else policy.name

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 MAX_INTERVALS = 100_000
 _DEFAULT_INTERVALS = 20
+_CACHE_SIZE, _SERVER_CACHE_SIZE = "10%", "64MiB"
 _ORIGIN_COST, _ORIGIN_HOPS = 2000, 10
 
 
@@ -47,10 +48,14 @@ def load_experiment(
     scenario = check_table(document, (), document.data, Scenario)
 
     network = _network(document, scenario.topology)
-    workload, catalog = resolve_workload(document, scenario, network)
+    workload, catalog, site = resolve_workload(document, scenario, network)
     if scenario.topology.origin == "producers":
         candidates = [link.target for link in network.origin_links]
         catalog.producers = Random(f"{scenario.seed}/producers").choices(candidates, k=len(catalog))
+    if scenario.caches.size is None:
+        scenario.caches.size = _SERVER_CACHE_SIZE if site.server_port else _CACHE_SIZE
+    if site.server_port and "%" in f"{scenario.caches.size}{list(scenario.caches.nodes.values())}":
+        raise document.error(("caches",), 'a server has no known total. Write sizes like "64MiB".')
     metrics = scenario.metrics
     interval = metrics.interval = metrics.interval or _round_interval(workload.duration)
     if workload.duration / interval > MAX_INTERVALS:
@@ -69,7 +74,7 @@ def load_experiment(
     specs = resolve_policies(document, workload.duration)
     check_policies(document, specs, setting, metrics.expected)
     scenario.policy = []
-    return Experiment(document.name, scenario, setting, workload, specs, interval)
+    return Experiment(document.name, scenario, setting, workload, specs, interval, site)
 
 
 def _network(document: Document, section: TopologySection) -> Network:
@@ -102,11 +107,11 @@ def _capacities(
     document: Document, section: CachesSection, network: Network, catalog: Catalog
 ) -> list[int]:
     with document.at("caches", "size"):
-        capacities = [parse_capacity(section.size, catalog)] * len(network.nodes)
+        capacities = [parse_capacity(section.size or 0, catalog)] * len(network.nodes)
     for name, size in section.nodes.items():
         with document.at("caches", "nodes", name):
             capacities[network.number(name)] = parse_capacity(size, catalog)
-    smallest_chunk = min(catalog.chunk_size, min(catalog.sizes))
+    smallest_chunk = min(catalog.unit, min(catalog.sizes))
     if 0 < max(capacities) < smallest_chunk:
         log.warning("no cache can hold even one chunk of %d bytes.", smallest_chunk)
     return capacities

@@ -34,10 +34,12 @@ class CatalogSection(Struct):
     objects: Annotated[int, Meta(ge=1, le=MAX_OBJECTS)] | None = None
     chunks: Chunks | list[Chunks] | None = None
     chunk_size: Size | None = None
+    folder: str | None = None
+    server: Annotated[int, Meta(ge=1, le=65535)] | None = None
 
 
 class CachesSection(Struct):
-    size: Size = "10%"
+    size: Size | None = None
     nodes: dict[str, Size] = {}
 
 

@@ -2,16 +2,19 @@
 
 import logging
 import os
+from functools import partial
 from random import Random
 
 from cachelab.cache_app.catalog import Catalog
+from cachelab.cache_app.site import Site
 from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 
-from ..workloads import Workload
+from ..workloads import Poisson, Trace, Workload
 from ..workloads.trace import read_trace
 from .document import Document
-from .schema import MAX_CHUNKS, Scenario
+from .schema import MAX_CHUNKS, CatalogSection, Scenario
+from .site import read_folder, requested_file, server_catalog
 from .sizes import parse_bytes
 from .synthetic import refuse_endless, resolve_synthetic
 
@@ -28,7 +31,7 @@ _OWN_KEYS = {
 
 def resolve_workload(
     document: Document, scenario: Scenario, network: Network
-) -> tuple[Workload, Catalog]:
+) -> tuple[Workload, Catalog, Site]:
     """Also writes the defaults that it chose into `scenario`."""
     section = scenario.workload
     section.kind = section.kind or ("trace" if section.file else "zipf")
@@ -36,26 +39,35 @@ def resolve_workload(
         if getattr(section, key) is not None:
             problem = f"a {section.kind} workload has no {key}. Remove it, or set kind."
             raise document.error(("workload", key), problem)
-    workload: Workload
+    wanted, site, catalog, sizes, trace = scenario.catalog, Site(), None, None, None
+    if wanted.server is not None:
+        site, catalog = server_catalog(document, wanted)
+    elif wanted.folder is not None:
+        site, sizes = read_folder(document, wanted)
     if section.kind == "trace":
-        workload, catalog = _resolve_trace(document, scenario, network)
-    else:
-        objects = scenario.catalog.objects = scenario.catalog.objects or _OBJECTS
-        workload = resolve_synthetic(document, section, network, objects, scenario.seed)
-        if not scenario.metrics.expected:
-            refuse_endless(document, workload)
-        catalog = _generated_catalog(document, scenario, objects)
+        trace, trace_sizes = _read_trace(document, scenario, network, site)
+        sizes = sizes or trace_sizes
+    if catalog is None and sizes is not None:
+        catalog = _sized_catalog(document, wanted, sizes)
+    elif catalog is None and trace is not None:
+        catalog = _generated_catalog(document, scenario, trace.object_count)
+    elif catalog is None:
+        wanted.objects = wanted.objects or _OBJECTS
+        catalog = _generated_catalog(document, scenario, wanted.objects)
+    workload = trace or resolve_synthetic(document, section, network, len(catalog), scenario.seed)
+    if isinstance(workload, Poisson) and not scenario.metrics.expected:
+        refuse_endless(document, workload)
     if section.warmup >= workload.duration:
         raise document.error(
             ("workload", "warmup"),
             f"it covers the whole workload of {workload.duration:g} s. Make it shorter.",
         )
-    return workload, catalog
+    return workload, catalog, site
 
 
-def _resolve_trace(
-    document: Document, scenario: Scenario, network: Network
-) -> tuple[Workload, Catalog]:
+def _read_trace(
+    document: Document, scenario: Scenario, network: Network, site: Site
+) -> tuple[Trace, list[int] | None]:
     section, wanted = scenario.workload, scenario.catalog
     if not section.file:
         raise document.error(("workload", "file"), 'a trace needs a file. Add file = "NAME.csv".')
@@ -64,26 +76,28 @@ def _resolve_trace(
         raise document.error(
             ("workload", "file"), f"there is no file {str(path)!r}. Check the path."
         )
-    trace, sizes = read_trace(path, network, section.duration)
+    number_of = partial(requested_file, site) if site.folder else None
+    trace, sizes = read_trace(path, network, section.duration, number_of)
     section.file, section.duration = os.path.abspath(path), trace.duration
     if wanted.objects not in (None, trace.object_count):
         log.warning("catalog.objects is ignored: the trace names %d objects.", trace.object_count)
     wanted.objects = None
-    if sizes is None:
-        return trace, _generated_catalog(document, scenario, trace.object_count)
+    return trace, sizes
 
+
+def _sized_catalog(document: Document, wanted: CatalogSection, sizes: list[int]) -> Catalog:
     if wanted.chunks is not None:
         log.warning("catalog.chunks is ignored: the trace gives each object's size.")
         wanted.chunks = None
     if wanted.chunk_size is None:
-        return trace, Catalog.of_whole_objects(sizes)
+        return Catalog.of_whole_objects(sizes)
     chunk_size = _chunk_size(document, wanted.chunk_size)
     if max(sizes) > chunk_size * MAX_CHUNKS:
         raise document.error(
             ("catalog", "chunk_size"),
             f"the largest object would have over {MAX_CHUNKS:,} chunks. Make chunks larger.",
         )
-    return trace, Catalog(sizes, chunk_size, chunk_size)
+    return Catalog(sizes, chunk_size, chunk_size)
 
 
 def _generated_catalog(document: Document, scenario: Scenario, objects: int) -> Catalog:

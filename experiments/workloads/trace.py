@@ -5,7 +5,7 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timezone
 from functools import cached_property
 from pathlib import Path
@@ -60,9 +60,15 @@ class Trace(msgspec.Struct, tag="trace", dict=True):
 
 
 def read_trace(
-    path: Path, network: Network, duration: float | None
+    path: Path,
+    network: Network,
+    duration: float | None,
+    number_of: Callable[[str], int] | None = None,
 ) -> tuple[Trace, list[int] | None]:
-    """The trace up to `duration`, and each object's size if the file gives sizes."""
+    """The trace up to `duration`, and each object's size if the file gives sizes.
+
+    With `number_of`, the objects are those of a catalogue that exists already.
+    """
     table = Table(path, _COLUMNS, ["time", "node", "object"], ["time", "size"])
     node_numbers = {name: number for number, name in enumerate(network.names)}
     object_numbers: dict[str, int] = {}
@@ -74,7 +80,12 @@ def read_trace(
             raise table.error(f"the network has no node {row['node']!r}. {hint}")
         times.append(clock.read(row))
         nodes.append(node_numbers[row["node"]])
-        objects.append(object_numbers.setdefault(row["object"], len(object_numbers)))
+        if (name := row["object"]) not in object_numbers:
+            try:
+                object_numbers[name] = number_of(name) if number_of else len(object_numbers)
+            except InputError as error:
+                raise table.error(str(error)) from None
+        objects.append(object_numbers[name])
         sizes.read(row, objects[-1])
     if not times:
         raise InputError(f"{path}: there are no requests. Add rows below the header.")
@@ -86,7 +97,7 @@ def read_trace(
     if kept < len(times):
         log.warning("%s: %d request(s) lie past workload.duration.", path, len(times) - kept)
     trace = Trace(len(node_numbers), len(object_numbers), duration, list(whole.part(0, kept)))
-    return trace, sizes.by_object(list(object_numbers))
+    return trace, None if number_of else sizes.by_object(list(object_numbers))
 
 
 def _in_order(path: Path, batch: Batch) -> Batch:

@@ -14,13 +14,15 @@ from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.content import content
 from cachelab.cache_app.daemon.cache import Cache
-from cachelab.cache_app.daemon.origin import Origin
+from cachelab.cache_app.daemon.front import Front
+from cachelab.cache_app.daemon.origin import Origin, OriginSpec
 from cachelab.cache_app.daemon.upstream import Upstream
 from cachelab.cache_app.http.client import Endpoint
 from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES, HttpResponse
 from cachelab.cache_app.http.server import serve
 from cachelab.cache_app.node import Node, NodeSpec
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.site import Site
 from cachelab.topos.addresses import Role
 from tests.helpers import wait_until
 
@@ -44,7 +46,7 @@ class Lab:
     async def answer_as_origin(self, request):
         self.origin_ranges.append(request.headers[b"range"].decode())
         await self.origin_may_answer.wait()
-        return await Origin(9, CATALOG).handle(request)
+        return await Origin(OriginSpec(9, CATALOG, Site())).handle(request)
 
     def listen(self, handler):
         listener = socket.create_server(("127.0.0.1", 0))
@@ -67,9 +69,11 @@ class Lab:
 
         async def handle(request):
             self.arrivals += 1
-            return await cache.handle(request)
+            return await front.handle(request)
 
-        cache = Cache(Node(spec, CATALOG), Upstream(CATALOG, locate, True), announce)
+        node = Node(spec, CATALOG)
+        cache = Cache(node, Upstream(CATALOG, locate, True), announce)
+        front = Front(node, cache, Site(), ['Zürich "1"'] * 9, locate(None, None))
         return self.listen(handle)
 
     def close(self):
@@ -102,15 +106,16 @@ def exchange_raw(port, data):
 def test_one_connection_carries_a_head_a_miss_and_a_hit(lab):
     client = http.client.HTTPConnection("127.0.0.1", lab.cache())
     seen, sockets = [], set()
-    for method in ("HEAD", "GET", "GET"):
-        client.request(method, "/objects/1")
+    for method, obj in (("HEAD", 2), ("GET", 1), ("GET", 1)):
+        client.request(method, f"/objects/{obj}")
         response = client.getresponse()
-        seen.append((response.read(), response.headers["cachelab-served"]))
+        seen.append((response.read(), response.headers["cache-status"]))
         assert int(response.headers["content-length"]) == SIZE
         sockets.add(client.sock.getsockname())
     client.close()
-    assert seen == [(b"", None), (WHOLE, "0.9=9500"), (WHOLE, "0=9500")]
-    assert len(sockets) == len(lab.origin_ranges) == 1
+    miss, hit = (f'"Z%C3%BCrich %221%22"; {status}' for status in ("fwd=miss; stored", "hit"))
+    assert seen == [(b"", miss), (WHOLE, miss), (WHOLE, hit)]
+    assert (len(sockets), len(lab.origin_ranges)) == (1, 2)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +145,11 @@ def test_ranges(lab, header, first, last):
         ({"path": "/objects/4"}, 404),
         ({"path": "/../etc"}, 404),
         ({"method": "DELETE"}, 405),
+        ({"path": "http://origin/objects/1"}, 200),
+        ({"path": "http://elsewhere.invalid/objects/1"}, 403),
+        ({"path": "http://origin@elsewhere.invalid/objects/1"}, 403),
+        ({"path": "http://origin:81/objects/1"}, 403),
+        ({"method": "CONNECT", "path": "elsewhere.invalid:443"}, 405),
         ({"Cachelab_Fetch": "nonsense"}, 400),
         ({"Cachelab_Fetch": "0 1", "Range": "bytes=1-999"}, 400),
         ({"Cachelab_Fetch": "0 1", "Range": "bytes=0-999", "Cachelab_Fields": "wQ=="}, 400),
@@ -153,7 +163,7 @@ def test_statuses(lab, options, status):
 def test_only_the_missing_chunks_are_fetched(lab):
     port = lab.cache()
     ask(port, Range="bytes=2000-3999")
-    _, headers, body = ask(port)
+    _, headers, body = ask(port, Cachelab_Account="1")
     assert (body, headers["cachelab-served"]) == (WHOLE, "0=2000 0.9=7500")
     assert lab.origin_ranges == ["bytes=2000-3999", "bytes=0-1999", "bytes=4000-9499"]
 
@@ -173,7 +183,7 @@ def test_concurrent_misses_join_one_fetch_where_the_cache_keeps_the_chunk(lab, p
 def test_a_holder_serves_its_run_and_the_requester_falls_back_for_the_rest(lab):
     holder = lab.cache("nrr")
     ask(holder, Range="bytes=0-2999")
-    _, headers, body = ask(lab.cache("nrr", steered_to=holder))
+    _, headers, body = ask(lab.cache("nrr", steered_to=holder), Cachelab_Account="1")
     assert (body, headers["cachelab-served"]) == (WHOLE, "0.0=3000 0.9=6500")
     assert ask(holder, Cachelab_Fetch="0 1", Range="bytes=3000-3999")[0] == 421
 
@@ -187,7 +197,9 @@ def test_a_truncated_reply_is_neither_served_nor_stored(lab):
 
 
 def test_pipelined_requests_are_answered_in_order_after_a_half_close(lab):
-    requests = b"".join(b"GET /objects/%d HTTP/1.1\r\n\r\n" % obj for obj in (1, 2, 1))
+    requests = b"".join(
+        b"GET /objects/%d HTTP/1.1\r\ncachelab-account: 1\r\n\r\n" % obj for obj in (1, 2, 1)
+    )
     answer, step = exchange_raw(lab.cache(), requests), RESPONSE_HEAD_BYTES + SIZE
     bodies = [answer[at + RESPONSE_HEAD_BYTES : at + step] for at in range(0, len(answer), step)]
     assert bodies == [WHOLE, content(2, range(SIZE)), WHOLE]

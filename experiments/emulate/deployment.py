@@ -1,0 +1,33 @@
+"""One policy's daemons and controller, while they run."""
+
+import asyncio
+from dataclasses import dataclass
+
+from cachelab.cache_app.channel import Channel
+from cachelab.cache_app.policies import CentralPolicy, Policy
+from cachelab.cache_app.policies.base import ScheduledPolicy
+
+from ..experiment import Experiment
+from ..timeline import Tick
+
+
+@dataclass
+class Deployment:
+    experiment: Experiment
+    policy: Policy
+    controller: Channel
+    # By node.
+    daemons: list[Channel]
+
+    async def tick(self, tick: Tick) -> None:
+        assert isinstance(self.policy, ScheduledPolicy)
+        rates = self.experiment.told_rates(self.policy, tick.time)
+        if isinstance(self.policy, CentralPolicy):
+            await self.controller.call("tick", (tick.number, rates))
+            return
+        await asyncio.gather(
+            *(
+                daemon.call("tick", (tick.number, None if rates is None else rates[node]))
+                for node, daemon in enumerate(self.daemons)
+            )
+        )
