@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 import networkx
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from cachelab.cache_app import codec
@@ -134,6 +136,12 @@ class SmallGame(NamedTuple):
 def lettered(objects: str) -> dict[str, list[int]]:
     """The parameter `initial` for nodes that hold one object each, with a for object 0."""
     return {f"n{node}": [ord(letter) - ord("a")] for node, letter in enumerate(objects)}
+
+
+def label_plainly(axis: Axis) -> None:
+    """For a logarithmic axis, whose usual labels are formulas that the figures do not render."""
+    axis.set_major_formatter("{x:,g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def plot_estimates(axes: Axes, points: Mapping[Any, Estimate], label: str, **style: Any) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..games import KINDS, plot_estimates
+from ..games import KINDS, label_plainly, plot_estimates
 from ..study import Study
 from .runs import ALGORITHMS, CAPACITIES, EDGE_RATIOS, Point, Results
 
@@ -63,6 +63,7 @@ def _distributions(study: Study, results: Results) -> None:
                 axes.ecdf(steps, complementary=True, label=algorithm)
             axes.set(title=kind, xlabel="Time steps", ylabel="Share of runs still going")
             axes.set_xscale("log")
+            label_plainly(axes.xaxis)
             axes.label_outer()
         figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
 
@@ -85,4 +86,5 @@ def _sweep(
             axes.set(xlabel=varied, ylabel=_TITLES[field])
             if field == "steps":
                 axes.set_yscale("log")
+                label_plainly(axes.yaxis)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)

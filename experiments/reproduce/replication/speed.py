@@ -7,7 +7,15 @@ from cachelab.cache_app.policies.games.schedules import groups
 
 from ...output.figures import COLOURS
 from ...workloads.popularity import zipf
-from ..games import Kind, common_demand, game_setting, play, plot_estimates, random_graph
+from ..games import (
+    Kind,
+    common_demand,
+    game_setting,
+    label_plainly,
+    play,
+    plot_estimates,
+    random_graph,
+)
 from ..study import Study
 from ..tools import Estimate
 
@@ -60,7 +68,7 @@ def measure(kind: Kind, delta: float, degree: int, seed: int) -> Sample:
 
 
 def show(study: Study) -> None:
-    seeds = range(1, 6 if study.quick else 25)
+    seeds = range(1, 5 if study.quick else 25)
     points = [(kind, delta, degree) for kind, delta in _SERIES for degree in _DEGREES[kind]]
     study.say(f"Playing on {len(points) * len(seeds)} graphs of {NODES} nodes")
     found = iter(study.map(measure, [(*point, seed) for point in points for seed in seeds]))
@@ -98,6 +106,7 @@ def _draw(study: Study, curve: Curve, basis: str) -> None:
                 points = curve("ER", delta, dynamic)
                 plot_estimates(axes, points, f"{dynamic}, δ = {delta}", color=colour, ls=dashes)
         axes.set(xlabel="Mean degree", ylabel="Time steps to an equilibrium", yscale="log")
+        label_plainly(axes.yaxis)
         axes.legend()
     with study.figure("figure-3", f"Figure 3. The speed-up at δ = 0.5. {basis}") as figure:
         axes = figure.subplots()
