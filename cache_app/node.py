@@ -12,11 +12,10 @@ from . import codec
 from .catalog import Catalog
 from .chunks import first_run, mask_of, runs
 from .demand import Demand
-from .eviction import EVICTIONS
 from .placement import PolicyError, size_of, to_masks
 from .policies import PeriodicPolicy, Reply, Request
 from .policies.base import stores_replies
-from .policies.registry import PolicySpec
+from .policies.registry import PolicySpec, evictions
 from .store import Store
 
 MAX_FIELD_BYTES = 1024
@@ -59,7 +58,7 @@ class Node:
 
         self.policy = policy = spec.policy.create()
         eviction_random = Random(f"{spec.seed}/eviction/{spec.id}")
-        self.store = Store(catalog, EVICTIONS[policy.eviction](spec.capacity, eviction_random))
+        self.store = Store(catalog, evictions.load(policy.eviction)(spec.capacity, eviction_random))
         if policy.routing == "nearest":
             self.store.track_changes()
         self.may_admit = stores_replies(policy)

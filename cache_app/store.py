@@ -17,6 +17,7 @@ class Store:
         self._catalog = catalog
         self._eviction = eviction
         self._bits = catalog.chunk_bits
+        self._chunk_mask = (1 << self._bits) - 1
         self._data: dict[int, bytes] = {}
         self._changed: set[int] | None = None
 
@@ -77,11 +78,19 @@ class Store:
 
     def _make_room(self) -> None:
         while self.used > self._eviction.capacity:
-            self._forget(self._eviction.evict())
+            key = self._eviction.evict()
+            if (
+                not isinstance(key, int)
+                or not self.held.get(key >> self._bits, 0) >> (key & self._chunk_mask) & 1
+            ):
+                raise KeyError(
+                    f"{type(self._eviction).__name__}.evict() gave {key!r}, not a stored key"
+                )
+            self._forget(key)
 
     def _forget(self, key: int) -> None:
         obj = key >> self._bits
-        chunk = key ^ obj << self._bits
+        chunk = key & self._chunk_mask
         if rest := self.held[obj] ^ 1 << chunk:
             self.held[obj] = rest
         else:

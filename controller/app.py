@@ -17,7 +17,7 @@ from typing import Any
 
 from cachelab.cache_app import codec
 from cachelab.cache_app.calls import Calls, Respond
-from cachelab.cache_app.policies.registry import describe_fault
+from cachelab.cache_app.plugins import describe_fault
 from cachelab.topos.errors import RunError
 
 from . import framework
@@ -46,7 +46,6 @@ class ContentController(framework.App):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._switches = Switches()
-        self._policy_name = ""
         self.register_handler(_Work, lambda event: self._guard(event.work))
 
     def start(self) -> Any:
@@ -107,7 +106,6 @@ class ContentController(framework.App):  # type: ignore[misc]
             respond(None)
         elif name == "configure":
             spec = codec.decode_as(value, SessionSpec)
-            self._policy_name = spec.policy.name
             self._session = Session(spec, self._switches)
             install = partial(self._session.install, lambda: respond(None))
             self._switches.when_connected(spec.setting.network.origin + 1, install)
@@ -122,7 +120,7 @@ class ContentController(framework.App):  # type: ignore[misc]
             work()
         except Exception as error:  # noqa: BLE001
             traceback.print_exc()
-            _die(describe_fault(error, self._policy_name))
+            _die(describe_fault(error))
 
 
 def _die(reason: str) -> None:

@@ -5,10 +5,9 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachelab.cache_app.eviction import EVICTIONS
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.parameters import parameters_of
-from cachelab.cache_app.policies.registry import POLICIES, policy_class
+from cachelab.cache_app.policies.registry import evictions, policies
 from cachelab.topos.builtin import BUILT_IN
 from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.sources import default_options, load_network
@@ -109,23 +108,23 @@ def init(path: Path) -> int:
 
 
 def list_choices() -> int:
-    policies = [["Name", "Routing", "What it does", "Parameters"]]
+    table = [["Name", "Routing", "What it does", "Parameters"]]
     meanings: dict[tuple[str, str], list[str]] = {}
-    for name in POLICIES:
-        policy = policy_class(name)
+    for name in policies.names():
+        policy = policies.load(name)
         parameters = parameters_of(policy)
         defaults = {key: parameter.default for key, parameter in parameters.items()}
-        policies.append([name, policy.routing, _first_line(policy), _assignments(defaults)])
+        table.append([name, policy.routing, _first_line(policy), _assignments(defaults)])
         for key, parameter in parameters.items():
             if parameter.description:
                 meanings.setdefault((key, parameter.description), []).append(name)
-    show_table("Policies", policies, numeric=False)
+    show_table("Policies", table, numeric=False)
     rows = [
-        [key, "all" if len(users) == len(POLICIES) else ", ".join(users), meaning]
+        [key, "all" if len(users) == len(table) - 1 else ", ".join(users), meaning]
         for (key, meaning), users in meanings.items()
     ]
     show_table("Parameters", [["Name", "Of", "Meaning"], *rows], numeric=False)
-    rows = [[name, _first_line(eviction)] for name, eviction in EVICTIONS.items()]
+    rows = [[name, _first_line(evictions.load(name))] for name in evictions.names()]
     show_table("Eviction", [["Name", "What it does"], *rows], numeric=False)
     rows = [
         [name, _first_line(make), _assignments(default_options(name))]

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from cachelab.cache_app.chunks import mask_of
 from cachelab.cache_app.node import NO_CHUNKS, Node
 from cachelab.cache_app.placement import PolicyError
+from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies import CentralPolicy, Reply, Request
 from cachelab.cache_app.policies.base import ScheduledPolicy
-from cachelab.cache_app.policies.registry import PolicySpec, describe_fault
+from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.controller.central import CentralPlanner
 from cachelab.controller.directory import Directory
 from cachelab.topos.errors import RunError
@@ -156,9 +157,7 @@ def blaming(spec: PolicySpec) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise RunError(
-            f"Policy {spec.label!r} failed: {describe_fault(error, spec.name)}"
-        ) from error
+        raise RunError(f"Policy {spec.label!r} failed: {describe_fault(error)}") from error
 
 
 def _play(

@@ -17,7 +17,6 @@ from ..channel import Channel
 from ..http.client import Endpoint
 from ..http.server import listen_for_content, serve
 from ..node import Node, NodeSpec, Usage
-from ..policies.registry import describe_fault
 from ..site import Site
 from .cache import Cache
 from .front import Front
@@ -41,12 +40,10 @@ class DaemonSpec(msgspec.Struct):
 
 class Daemon:
     def __init__(self) -> None:
-        self._policy_name = ""
         self._announced: asyncio.Future[None] | None = None
 
     async def start(self, encoded: bytes) -> None:
         spec = codec.decode_as(encoded, DaemonSpec)
-        self._policy_name = spec.node.policy.name
         self._waits_for_rules = spec.waits_for_rules
         self._node = node = Node(spec.node, spec.catalog)
         locate = by_content_address(node.id, spec.catalog)
@@ -84,9 +81,6 @@ class Daemon:
     def report(self, _: None) -> bytes:
         return self._node.report()
 
-    def describe(self, error: BaseException) -> str:
-        return describe_fault(error, self._policy_name)
-
     async def _place(self, order: bytes) -> None:
         await self._cache.fill(self._node.obey(order))
 
@@ -107,8 +101,7 @@ def main() -> None:
             "tick": daemon.tick,
             "usage": daemon.usage,
             "report": daemon.report,
-        },
-        daemon.describe,
+        }
     )
 
 

@@ -13,12 +13,11 @@ from typing import Any
 import uvloop
 
 from ..channel import Channel
+from ..plugins import describe_fault
 
 
-def obey_run(
-    handlers: Mapping[str, Callable[[Any], Any]], describe: Callable[[BaseException], str] = repr
-) -> None:
-    """Any unexpected exception ends the process, with `describe`'s words last in its log."""
+def obey_run(handlers: Mapping[str, Callable[[Any], Any]]) -> None:
+    """Any unexpected exception ends the process, with its place last in the log."""
 
     def die(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         error = context.get("exception")
@@ -26,7 +25,7 @@ def obey_run(
             print(context["message"], file=sys.stderr, flush=True)
             return
         traceback.print_exception(type(error), error, error.__traceback__)
-        print(describe(error), file=sys.stderr, flush=True)
+        print(describe_fault(error), file=sys.stderr, flush=True)
         os._exit(1)
 
     async def obey() -> None:

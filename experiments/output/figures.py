@@ -22,8 +22,6 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "grid.color": "#e4e4e4",
     "font.size": 10,
-    # A label with dollar signs is not a formula.
-    "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "cachelab",
 }
@@ -67,5 +65,7 @@ def over_time(series: Mapping[str, Sequence[Mapping[str, Any]]], warmup: float) 
         )
         # Set afterwards, because a legend skips labels that start with an underscore.
         for text, name in zip(legend.get_texts(), series, strict=True):
+            # A label with dollar signs is not a formula.
+            text.set_parse_math(False)
             text.set_text("".join(c if c.isprintable() else " " for c in name[:40]))
         return to_svg(figure)

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from cachelab.cache_app.policies.registry import is_in_file
+from cachelab.cache_app.plugins import is_in_file
 from cachelab.topos.sources import is_built_in
 
 from ..bound import Bound
@@ -80,9 +80,12 @@ def scenario_text(experiment: Experiment, folder: Path) -> str:
         if data[section][key]:
             data[section][key] = relative(data[section][key])
     for policy in experiment.policies:
-        file, _, class_name = policy.name.rpartition(":")
-        name = f"{relative(file)}:{class_name}" if is_in_file(policy.name) else policy.name
-        data["policy"].append({"name": name, "label": policy.label, **policy.parameters})
+        table = {"name": policy.name, "label": policy.label, **policy.parameters}
+        for key in ("name", "eviction"):
+            if is_in_file(table[key]):
+                file, _, class_name = table[key].rpartition(":")
+                table[key] = f"{relative(file)}:{class_name}"
+        data["policy"].append(table)
     return tomli_w.dumps(_without_blanks(data))
 
 

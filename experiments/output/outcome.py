@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 
 from cachelab.cache_app import codec
-from cachelab.cache_app.policies.registry import PolicySpec, describe_fault
+from cachelab.cache_app.plugins import describe_fault
+from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.controller.counters import Wire
 
 from ..bound import Bound
@@ -89,7 +90,7 @@ class Outcome:
             view = self._setting.view("summary")
             return _published(self.policy.create().summarise(view, self.reports))
         except Exception as error:  # noqa: BLE001 - the run's metrics must still be written
-            fault = describe_fault(error, self.policy.name)
+            fault = describe_fault(error)
             log.warning("%s could not summarise its reports: %s", self.policy.label, fault)
             return {}
 

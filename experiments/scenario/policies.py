@@ -1,20 +1,14 @@
 """Resolves a scenario's policy tables."""
 
-import os
 from collections import Counter
 from typing import Any, get_args
 
 import msgspec
 
-from cachelab.cache_app.eviction import EVICTIONS
+from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies.base import Routing, ScheduledPolicy, stores_replies
 from cachelab.cache_app.policies.parameters import parameters_of
-from cachelab.cache_app.policies.registry import (
-    PolicySpec,
-    describe_fault,
-    is_in_file,
-    policy_class,
-)
+from cachelab.cache_app.policies.registry import PolicySpec, evictions, policies
 from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError, suggest
 
@@ -46,7 +40,7 @@ def check_policies(
             except InputError:
                 raise
             except Exception as error:
-                raise InputError(f"{describe_fault(error, spec.name)}.") from error
+                raise InputError(f"{describe_fault(error)}.") from error
             if is_expected and stores_replies(policy):
                 raise InputError(
                     f"{spec.label} acts on passing requests, and metrics.expected makes none. "
@@ -64,12 +58,11 @@ def _resolve(document: Document, index: int, table: dict[str, Any], duration: fl
 
     if "name" not in table:
         raise document.error(("policy", index), 'it has no name. Add a line like name = "lce".')
-    name = label = checked("name", str)
-    if is_in_file(name):
-        file, _, label = name.rpartition(":")
-        name = f"{os.path.abspath(document.folder / os.path.expanduser(file))}:{label}"
+    name = checked("name", str)
+    label = name.rpartition(":")[2]
     with document.at("policy", index, "name"):
-        policy = policy_class(name)
+        name = policies.locate(name, document.folder)
+        policy = policies.load(name)
         if policy.routing not in get_args(Routing):
             hint = suggest(str(policy.routing), get_args(Routing))
             raise InputError(f"the class sets routing = {policy.routing!r}. {hint}")
@@ -84,11 +77,9 @@ def _resolve(document: Document, index: int, table: dict[str, Any], duration: fl
         elif key != "name":
             hint = suggest(key, ["label", *declared])
             raise document.error(("policy", index, key), f"{table['name']} has no such key. {hint}")
-    if values["eviction"] not in EVICTIONS:
-        problem = f"there is no eviction {values['eviction']!r}."
-        raise document.error(
-            ("policy", index, "eviction"), f"{problem} {suggest(values['eviction'], EVICTIONS)}"
-        )
+    with document.at("policy", index, "eviction"):
+        values["eviction"] = evictions.locate(values["eviction"], document.folder)
+        evictions.load(values["eviction"])
     if issubclass(policy, ScheduledPolicy):
         values["tick"] = values["tick"] or max(1, duration / _MOST_DEFAULT_TICKS)
         values["window"] = values["window"] or _DEFAULT_WINDOW_TICKS * values["tick"]
@@ -105,7 +96,7 @@ def _name_repeats(document: Document, specs: list[PolicySpec]) -> None:
     for spec, table in zip(specs, tables, strict=True):
         twins = [other for other in specs if other.name == spec.name]
         differences = [
-            f"{key}={value}"
+            f"{key}={str(value).rpartition(':')[2] if key == 'eviction' else value}"
             for key, value in spec.parameters.items()
             if any(twin.parameters[key] != value for twin in twins)
         ]

@@ -1,31 +1,26 @@
 """Turns a scenario into an experiment, refusing bad input before anything starts."""
 
-import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
 from random import Random
 from typing import Any
 
-from cachelab.cache_app.catalog import Catalog
 from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 from cachelab.topos.sources import is_built_in, load_network
 
 from ..experiment import Experiment
+from .caches import resolve_capacities
 from .checking import check_table
 from .document import Document
 from .policies import DEFAULT_POLICIES, check_policies, resolve_policies
-from .schema import FORMAT, CachesSection, Scenario, TopologySection
-from .sizes import parse_capacity
+from .schema import FORMAT, Scenario, TopologySection
 from .workload import resolve_workload
-
-log = logging.getLogger(__name__)
 
 MAX_INTERVALS = 100_000
 _DEFAULT_INTERVALS = 20
-_CACHE_SIZE, _SERVER_CACHE_SIZE = "10%", "64MiB"
 _ORIGIN_COST, _ORIGIN_HOPS = 2000, 10
 
 
@@ -52,10 +47,6 @@ def load_experiment(
     if scenario.topology.origin == "producers":
         candidates = [link.target for link in network.origin_links]
         catalog.producers = Random(f"{scenario.seed}/producers").choices(candidates, k=len(catalog))
-    if scenario.caches.size is None:
-        scenario.caches.size = _SERVER_CACHE_SIZE if site.server_port else _CACHE_SIZE
-    if site.server_port and "%" in f"{scenario.caches.size}{list(scenario.caches.nodes.values())}":
-        raise document.error(("caches",), 'a server has no known total. Write sizes like "64MiB".')
     metrics = scenario.metrics
     interval = metrics.interval = metrics.interval or _round_interval(workload.duration)
     if workload.duration / interval > MAX_INTERVALS:
@@ -65,7 +56,7 @@ def load_experiment(
     setting = Setting(
         network,
         catalog,
-        _capacities(document, scenario.caches, network, catalog),
+        resolve_capacities(document, scenario.caches, network, catalog, bool(site.server_port)),
         scenario.seed,
         metrics.hop_energy,
         metrics.distance_energy,
@@ -101,20 +92,6 @@ def _network(document: Document, section: TopologySection) -> Network:
     return network.with_origin(
         behind, section.origin_cost, section.origin_hops, section.origin_delay_ms
     )
-
-
-def _capacities(
-    document: Document, section: CachesSection, network: Network, catalog: Catalog
-) -> list[int]:
-    with document.at("caches", "size"):
-        capacities = [parse_capacity(section.size or 0, catalog)] * len(network.nodes)
-    for name, size in section.nodes.items():
-        with document.at("caches", "nodes", name):
-            capacities[network.number(name)] = parse_capacity(size, catalog)
-    smallest_chunk = min(catalog.unit, min(catalog.sizes))
-    if 0 < max(capacities) < smallest_chunk:
-        log.warning("no cache can hold even one chunk of %d bytes.", smallest_chunk)
-    return capacities
 
 
 def _round_interval(duration: float) -> float:

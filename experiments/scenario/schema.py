@@ -40,6 +40,7 @@ class CatalogSection(Struct):
 
 class CachesSection(Struct):
     size: Size | None = None
+    allocation: Literal["uniform", "degree", "betweenness"] = "uniform"
     nodes: dict[str, Size] = {}
 
 

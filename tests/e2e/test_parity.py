@@ -3,10 +3,18 @@
 import pytest
 
 from cachelab.cache_app.policies.registry import POLICIES
-from tests.helpers import example_policy
+from tests.helpers import ROOT, example_policy
 
 EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Hermit", "Busiest"]
-NAMES = [*POLICIES, *EXAMPLES]
+TABLES = [
+    *({"name": name} for name in POLICIES),
+    *({"name": example_policy(name)} for name in EXAMPLES),
+    {
+        "name": f"{ROOT}/examples/my_policy.py:SecondRequest",
+        "eviction": f"{ROOT}/examples/my_eviction.py:Newest",
+    },
+]
+NAMES = [*POLICIES, *EXAMPLES, "SecondRequest"]
 # Names that no shell or interface would take, and costs that differ by direction.
 LINKS = """source,target,cost,reverse_cost
 a b;$(c),Zürich,2,9
@@ -27,7 +35,7 @@ def runs(results_of, tmp_path_factory):
         "caches": {"size": 10, "nodes": {"=1+1": 15}},
         "workload": {"rate": 6, "duration": 8, "warmup": 1, "pace": "lockstep"},
         "metrics": {"interval": 2},
-        "policy": [{"name": n if n in POLICIES else example_policy(n), "label": n} for n in NAMES],
+        "policy": TABLES,
     }
     emulated, simulated = (
         results_of(scenario, backend).runs for backend in ("emulate", "simulate")

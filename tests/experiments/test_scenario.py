@@ -145,3 +145,16 @@ def test_runs_of_one_policy_get_labels_that_tell_them_apart():
 def test_a_scenario_saved_on_windows_reads_the_same(write, encoding):
     text = "[[policy]]\r\nname = 'lce'\r\nlabel = 'Zürich'\r\n"
     assert load_experiment(write("s.toml", text.encode(encoding))).policies[0].label == "Zürich"
+
+
+@pytest.mark.parametrize(
+    ("source", "allocation", "chunks"),
+    [
+        ("line:4", "degree", [7, 13, 13, 7]),
+        ("line:5", "betweenness", [0, 15, 20, 15, 0]),
+        ("line:2", "betweenness", [10, 10]),
+    ],
+)
+def test_cache_space_is_shared_out_without_changing_the_total(source, allocation, chunks):
+    scenario = {"topology": {"source": source}, "caches": {"size": 10, "allocation": allocation}}
+    assert load_experiment(scenario).setting.capacities == [1024 * count for count in chunks]

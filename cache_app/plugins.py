@@ -1,0 +1,136 @@
+"""Finds a class by its built-in name, by a package's entry point, or in a user's file."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Generic, TypeVar
+
+from cachelab.topos.errors import InputError, suggest
+
+T = TypeVar("T")
+
+_OWN_CODE = tuple(
+    str(Path(__file__).parent.with_name(folder)) + os.sep
+    for folder in ("topos", "cache_app", "controller", "experiments")
+)
+
+
+class Registry(Generic[T]):
+    """The classes of one kind. `group` is their entry-point group."""
+
+    def __init__(
+        self, base: type[T], group: str, built_in: Mapping[str, Any], package: str
+    ) -> None:
+        self._base = base
+        self._noun = base.__name__.lower()
+        self._group = group
+        # Each value is a class, or `module:Class` below `package`.
+        self._built_in = built_in
+        self._package = package
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self._built_in, *self._installed()]))
+
+    def locate(self, name: str, folder: Path) -> str:
+        """Checks a name, and makes its file's path, which is relative to `folder`, absolute."""
+        if name in self._built_in:
+            return name
+        if is_in_file(name):
+            file, _, class_name = name.rpartition(":")
+            return f"{os.path.abspath(folder / os.path.expanduser(file))}:{class_name}"
+        if name.endswith(".py"):
+            raise InputError(f"{name!r} names no class. Write it as {name + ':ClassName'!r}.")
+        if name not in self._installed():
+            raise InputError(f"there is no {self._noun} {name!r}. {suggest(name, self.names())}")
+        return name
+
+    def load(self, name: str) -> type[T]:
+        reference = self._built_in.get(name) or (
+            name if is_in_file(name) else self._installed()[name]
+        )
+        if isinstance(reference, type):
+            return reference
+        place, _, class_name = reference.rpartition(":")
+        if name in self._built_in:
+            module = importlib.import_module(f".{place}", self._package)
+        elif is_in_file(name):
+            if not os.path.isfile(place):
+                raise InputError(f"there is no file {place!r}. Check the path.")
+            module = _guarded(lambda: _execute(place, Path(place).read_bytes()))
+        else:
+            module = _guarded(lambda: importlib.import_module(place))
+        return self._class_in(module, class_name)
+
+    def _class_in(self, module: ModuleType, name: str) -> type[T]:
+        classes = {
+            key: value
+            for key, value in vars(module).items()
+            if isinstance(value, type) and issubclass(value, self._base)
+        }
+        if name not in classes:
+            own = [key for key, value in classes.items() if value.__module__ == module.__name__]
+            hint = suggest(name, own) if own else f"Derive the class from {self._base.__name__}."
+            raise InputError(f"{module.__file__} has no {self._noun} class {name!r}. {hint}")
+        if missing := sorted(getattr(classes[name], "__abstractmethods__", ())):
+            raise InputError(f"{module.__file__}: {name} must define {', '.join(missing)}.")
+        return classes[name]
+
+    def _installed(self) -> dict[str, str]:
+        # Slow to import, and built-in names never need it.
+        from importlib.metadata import distributions
+
+        return {
+            point.name: point.value
+            for distribution in distributions()
+            for point in distribution.entry_points
+            if point.group == self._group
+        }
+
+
+def is_in_file(name: str) -> bool:
+    return name.rpartition(":")[0].endswith(".py")
+
+
+def describe_fault(error: BaseException) -> str:
+    """An exception in one line, placed in the user's code if it passed through there."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}"
+    frames = traceback.extract_tb(error.__traceback__)
+    # The user's code is what ours called; anything deeper in another folder is a library's.
+    ours = [place for place, frame in enumerate(frames) if frame.filename.startswith(_OWN_CODE)]
+    called = [
+        f for f in frames[ours[0] if ours else 0 :] if not f.filename.startswith((*_OWN_CODE, "<"))
+    ]
+    users = [
+        f for f in called if os.path.dirname(f.filename) == os.path.dirname(called[0].filename)
+    ]
+    frame = (users or frames)[-1]
+    return f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}"
+
+
+def _guarded(load: Callable[[], ModuleType]) -> ModuleType:
+    try:
+        return load()
+    except Exception as error:
+        raise InputError(f"{describe_fault(error)}. Correct the file.") from error
+
+
+@cache
+def _execute(file: str, source: bytes) -> ModuleType:
+    """Cached by source too, so that a notebook sees the file's edits."""
+    module = ModuleType(f"cachelab_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
+    module.__file__ = file
+    sys.modules[module.__name__] = module
+    # Last, so that the file can import its neighbours but they shadow nothing.
+    if os.path.dirname(file) not in sys.path:
+        sys.path.append(os.path.dirname(file))
+    exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+    return module
