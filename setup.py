@@ -22,6 +22,7 @@ setup(
     package_dir={f"cachelab.{folder}": folder for folder in FOLDERS},
     package_data={"": ["py.typed"], "cachelab.experiments": ["templates/*"]},
     install_requires=[
+        "backports.zstd>=1.0; python_version < '3.14'",
         "jinja2>=3.1",
         "matplotlib>=3.8",
         "msgspec>=0.19",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import logging
 import math
 import re
@@ -13,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 
 from .errors import InputError
-from .text import detect_encoding
+from .text import detect_encoding, open_binary
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +114,7 @@ class Table:
 
     def _rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         width = len(self._headings)
-        with self.path.open(encoding=self._encoding) as file:
+        with io.TextIOWrapper(open_binary(self.path), self._encoding) as file:
             reader = csv.reader(
                 islice(file, self._header_line, None),
                 delimiter=self._delimiter,
@@ -144,7 +145,7 @@ class Table:
         return any(cells) and not is_comment and cells != self._headings
 
     def _find_header(self) -> tuple[int, str, list[str]]:
-        with self.path.open(encoding=self._encoding) as file:
+        with io.TextIOWrapper(open_binary(self.path), self._encoding) as file:
             for number in range(1, _LINES_SEARCHED_FOR_HEADER + 1):
                 line = file.readline(csv.field_size_limit())
                 for delimiter in _DELIMITERS:
