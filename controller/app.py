@@ -46,6 +46,8 @@ class ContentController(framework.App):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._switches = Switches()
+        # The controller ends when this caller hangs up.
+        self._owner: Calls | None = None
         self.register_handler(_Work, lambda event: self._guard(event.work))
 
     def start(self) -> Any:
@@ -88,6 +90,8 @@ class ContentController(framework.App):  # type: ignore[misc]
         with contextlib.suppress(OSError):
             while data := connection.recv(_READ_BYTES):
                 self._post(partial(calls.feed, data))
+        if calls is self._owner:
+            os._exit(0)
         self._post(connection.close)
 
     def _watch_switches(self) -> None:
@@ -109,7 +113,8 @@ class ContentController(framework.App):  # type: ignore[misc]
             self._session = Session(spec, self._switches)
             install = partial(self._session.install, lambda: respond(None))
             self._switches.when_connected(spec.setting.network.origin + 1, install)
-        elif name == "ping":
+        elif name == "own":
+            self._owner = caller
             respond(None)
         else:
             raise RunError(f"there is no call {name!r}")

@@ -20,11 +20,13 @@ from .directory import Directory
 from .setting import Setting
 from .steering import Steering
 from .switches import Switches, countdown
+from .wiring import Wiring
 
 
 class SessionSpec(msgspec.Struct):
     setting: Setting
     policy: PolicySpec
+    wiring: Wiring | None = None
 
 
 class Session:
@@ -32,6 +34,7 @@ class Session:
         self.daemons: dict[int, Calls] = {}
         self._setting = setting = spec.setting
         self._switches = switches
+        switches.wiring = spec.wiring
         self._policy = policy = spec.policy.create()
         self._content = ContentAddresses(setting.catalog)
         self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
@@ -56,6 +59,8 @@ class Session:
             )
             if counts_demand(policy) and switch != setting.network.origin:
                 rules += pipeline.demand_rules(setting.catalog, self._content, switch)
+            if self._switches.wiring:
+                rules += self._switches.wiring.guest_rules(setting.paths, switch)
             self._switches.replace_rules(switch, rules)
 
         def note_start(reading: Reading) -> None:

@@ -14,6 +14,7 @@ from .cookies import Poll
 from .counters import Reading
 from .framework import ofp, parser
 from .rules import Rule
+from .wiring import Wiring
 
 PATIENCE_SECONDS = 60
 
@@ -42,44 +43,49 @@ class Switches:
     """Switches go by their node's number."""
 
     def __init__(self) -> None:
-        self._datapaths: dict[int, Any] = {}
+        # Set for switches that do not follow the address plan.
+        self.wiring: Wiring | None = None
+        self._by_id: dict[int, Any] = {}
         self._questions: dict[tuple[int, int], _Question] = {}
         self._expected: tuple[int, Callable[[], None]] | None = None
 
     def connect(self, datapath: Any) -> None:
-        self._datapaths[_node_of(datapath)] = datapath
+        self._by_id[datapath.id] = datapath
         if self._expected:
             self.when_connected(*self._expected)
 
     def when_connected(self, count: int, then: Callable[[], None]) -> None:
         self._expected = count, then
-        if len(self._datapaths) >= count:
+        if len(self._by_id) >= count:
             self._expected = None
             then()
 
     def replace_rules(self, switch: int, rules: Iterable[Rule]) -> None:
-        self._datapaths[switch].send(openflow.remove_all() + b"".join(map(openflow.add, rules)))
+        # Only these rules name ports; those for content set MAC addresses.
+        if self.wiring:
+            rules = [self.wiring.translate(switch, rule) for rule in rules]
+        self._datapath(switch).send(openflow.remove_all() + b"".join(map(openflow.add, rules)))
 
     def change_rules(self, switch: int, add: Iterable[Rule], remove: Iterable[Rule]) -> None:
         # Additions first, so that no packet falls between two rules.
         messages = [*map(openflow.add, add), *map(openflow.remove, remove)]
-        self._datapaths[switch].send(b"".join(messages))
+        self._datapath(switch).send(b"".join(messages))
 
     def barrier(self, switches: Iterable[int], then: Callable[[], None]) -> None:
         """Calls `then` once these switches have applied all that they were sent."""
-        self._ask([openflow.barrier(self._datapaths[s]) for s in switches], lambda _: then())
+        self._ask([openflow.barrier(self._datapath(s)) for s in switches], lambda _: then())
 
     def poll(self, polls: Iterable[Poll], then: Callable[[Reading], None]) -> None:
         requests = []
         for poll in polls:
-            for datapath in self._datapaths.values():
+            for datapath in self._by_id.values():
                 requests.append(openflow.flow_stats(datapath, poll))
                 if poll == Poll.TOTALS:
                     requests.append(openflow.port_stats(datapath))
         self._ask(requests, then)
 
     def take_answer(self, message: Any) -> None:
-        switch = _node_of(message.datapath)
+        switch = self._node_of(message.datapath)
         question = self._questions.get((switch, message.xid))
         if question is None:
             return
@@ -101,6 +107,16 @@ class Switches:
                     f"for {PATIENCE_SECONDS} s"
                 )
 
+    def _datapath(self, switch: int) -> Any:
+        if self.wiring:
+            return self._by_id[self.wiring.datapath_ids[switch]]
+        return self._by_id[addresses.datapath_id(switch)]
+
+    def _node_of(self, datapath: Any) -> int:
+        if self.wiring:
+            return self.wiring.datapath_ids.index(datapath.id)
+        return int(datapath.id) - addresses.datapath_id(0)
+
     def _ask(self, requests: list[Any], then: Callable[[Reading], None]) -> None:
         reading = Reading()
         question = _Question(
@@ -108,9 +124,5 @@ class Switches:
         )
         for request in requests:
             xid = request.datapath.set_xid(request)
-            self._questions[_node_of(request.datapath), xid] = question
+            self._questions[self._node_of(request.datapath), xid] = question
             request.datapath.send_msg(request)
-
-
-def _node_of(datapath: Any) -> int:
-    return int(datapath.id) - addresses.datapath_id(0)

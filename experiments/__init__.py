@@ -1,19 +1,19 @@
 """Scenarios, workloads, the two backends, metrics and output. The Python API is `run`."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cachelab.topos.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .api import Results, run
+    from .attachment import attach
 
-__all__ = ["InputError", "Results", "RunError", "run"]
+__all__ = ["InputError", "Results", "RunError", "attach", "run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `cachelab --help` does not wait for NumPy.
     if name in __all__:
-        from . import api
-
-        return getattr(api, name)
+        return getattr(import_module(".attachment" if name == "attach" else ".api", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

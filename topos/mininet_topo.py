@@ -41,7 +41,7 @@ def switch_name(node: int) -> str:
 class _ConfiguredHost(Host):  # type: ignore[misc]
     def configure(self, interfaces: list[str], ip_commands: list[str]) -> None:
         script = [f"echo {value} > /proc/sys/net/{key}" for key, value in _SYSCTLS.items()]
-        ip_setup = ["link set lo up"]
+        ip_setup, mtu = ["link set lo up"], self.params.get("mtu", addresses.MTU)
         for name in interfaces:
             script += [
                 f"echo 0 > /proc/sys/net/ipv4/conf/{name}/rp_filter",
@@ -50,7 +50,7 @@ class _ConfiguredHost(Host):  # type: ignore[misc]
             ]
             ip_setup += [
                 # With one segment per send, TCP marks only the end of a message with PSH.
-                f"link set {name} mtu {addresses.MTU} gso_max_segs 1 up",
+                f"link set {name} mtu {mtu} gso_max_segs 1 up",
                 f"neigh add {addresses.GATEWAY_IP} lladdr {addresses.GATEWAY_MAC} dev {name}",
             ]
         shell = self.popen(

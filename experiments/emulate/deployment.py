@@ -1,9 +1,10 @@
 """One policy's daemons and controller, while they run."""
 
 import asyncio
+import itertools
 from dataclasses import dataclass
 
-from cachelab.cache_app.channel import Channel
+from cachelab.cache_app.channel import Channel, spawn
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
 
@@ -31,3 +32,14 @@ class Deployment:
                 for node, daemon in enumerate(self.daemons)
             )
         )
+
+    async def tick_by_the_clock(self) -> None:
+        """For a network without a workload. Returns after the first tick; the rest follow."""
+        if isinstance(self.policy, ScheduledPolicy):
+            await self.tick(Tick(0, 0))
+            spawn(self._keep_ticking(self.policy.tick))
+
+    async def _keep_ticking(self, seconds: float) -> None:
+        for number in itertools.count(1):
+            await asyncio.sleep(seconds)
+            await self.tick(Tick(number * seconds, number))

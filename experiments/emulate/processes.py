@@ -51,6 +51,10 @@ class Processes:
         process.kill()
         process.wait()
 
+    def stop_all(self) -> None:
+        for process in reversed(list(self._watched)):
+            self.stop(process)
+
     def check(self) -> None:
         """Raises RunError if one has died."""
         for process, (title, log_name) in list(self._watched.items()):

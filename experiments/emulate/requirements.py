@@ -91,10 +91,14 @@ def machine_checks() -> Iterator[Check]:
     yield Check("/dev/net/tun", _tun_problem())
 
 
-def require(experiment: Experiment) -> None:
-    """Raises InputError unless this machine can emulate this experiment."""
+def require_emulable(experiment: Experiment) -> None:
     if problem := _experiment_problem(experiment):
         raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
+
+
+def require(experiment: Experiment) -> None:
+    """Raises InputError unless this machine can emulate this experiment."""
+    require_emulable(experiment)
     for check in machine_checks():
         if check.problem:
             raise InputError(check.problem)

@@ -1,23 +1,29 @@
-"""The running network with its controller and origin, on which policies take turns."""
+"""The controller, the origin and, for one policy at a time, the daemons."""
 
 import asyncio
+import os
 import socket
 import sys
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from pathlib import Path
 from subprocess import Popen
+from typing import Any
 
+import cachelab.cache_app
+import cachelab.controller
+import cachelab.topos
 from cachelab.cache_app import codec
 from cachelab.cache_app.channel import Channel
 from cachelab.cache_app.daemon.main import DaemonSpec
 from cachelab.cache_app.daemon.origin import OriginSpec
 from cachelab.controller.session import SessionSpec
+from cachelab.controller.wiring import Wiring
 from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import host_name
 
 from ..experiment import Experiment
 from ..simulate import blaming
-from . import world
 from .deployment import Deployment
 from .processes import Processes
 
@@ -25,37 +31,60 @@ _CONNECT_SECONDS = 180
 
 
 class Testbed:
+    """`folder` is private, for the controller's socket. `popen_on` gives a node's host's popen."""
+
     controller: Channel
 
-    def __init__(self, experiment: Experiment, processes: Processes) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        processes: Processes,
+        folder: Path,
+        popen_on: Callable[[int], Any],
+    ) -> None:
         self._experiment = experiment
         self._processes = processes
+        self._folder = folder
+        self._socket = str(folder / "controller.sock")
+        self._popen_on = popen_on
 
-    async def start(self, ryu_manager: str | None) -> None:
-        setting = self._experiment.setting
-        uses_ryu = self._experiment.scenario.emulation.controller == "ryu"
-        world.start_controller(self._processes, ryu_manager if uses_ryu else None)
-        self.controller = await Channel.to(world.CONTROLLER_SOCKET, {})
-        switch_daemon = world.start_switch_daemons(self._processes)
-        # In a thread, so that a death or a request to stop is still noticed.
-        self.world = await asyncio.to_thread(world.World, setting.network)
-        origin = setting.network.origin
-        _, self._origin = await self._start_on(origin, "origin", "The origin", "origin.log")
-        # A switch that finds no controller waits a second before it tries again.
-        await self.controller.call("ping")
-        await asyncio.to_thread(self.world.start, switch_daemon)
-        await self._origin.call(
-            "start", codec.encode(OriginSpec(origin, setting.catalog, self._experiment.site))
+    async def start_controller(self, ryu_manager: str | None, port: int) -> None:
+        """Returns once it is up: a switch that finds no controller waits before it tries again."""
+        command, environment = (
+            [sys.executable, "-m", "cachelab.controller.launch"],
+            dict(os.environ),
         )
+        if ryu_manager:
+            command = [ryu_manager]
+            environment["PYTHONPATH"] = str(_link_sources(self._folder))
+        command += ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)]
+        command.append("cachelab.controller.app")
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(self._socket)
+            listener.listen(socket.SOMAXCONN)
+            options = {"stdin": listener, "env": environment, "cwd": self._folder}
+            self._processes.start("The controller", "controller.log", command, Popen, **options)
+        self.controller = await Channel.to(self._socket, {})
+        await self.controller.call("own")
+
+    async def start_origin(self) -> None:
+        setting = self._experiment.setting
+        spec = OriginSpec(setting.network.origin, setting.catalog, self._experiment.site)
+        _, self._origin = await self._start_on(spec.id, "origin", "The origin", "origin.log")
+        await self._origin.call("start", codec.encode(spec))
 
     @asynccontextmanager
-    async def running(self, position: int) -> AsyncIterator[Deployment]:
+    async def running(
+        self, position: int, wiring: Wiring | None = None
+    ) -> AsyncIterator[Deployment]:
         """Fresh rules and fresh daemons for the experiment's policy at this position."""
         experiment, setting = self._experiment, self._experiment.setting
         policy, names = experiment.policies[position], setting.network.names
         with blaming(policy):
             nodes = experiment.node_specs(policy)
-        configured = self.controller.call("configure", codec.encode(SessionSpec(setting, policy)))
+        configured = self.controller.call(
+            "configure", codec.encode(SessionSpec(setting, policy, wiring))
+        )
         daemons = [
             await self._start_on(
                 node,
@@ -73,9 +102,7 @@ class Testbed:
             ) from None
         waits = experiment.scenario.workload.pace != "real"
         specs = [
-            DaemonSpec(
-                names, node, setting.catalog, experiment.site, world.CONTROLLER_SOCKET, waits
-            )
+            DaemonSpec(names, node, setting.catalog, experiment.site, self._socket, waits)
             for node in nodes
         ]
         channels = [channel for _, channel in daemons]
@@ -100,6 +127,17 @@ class Testbed:
             host_name(node),
         ]
         with theirs:
-            popen = self.world.popen_on(node)
-            process = self._processes.start(title, log_name, command, popen, stdin=theirs)
+            popen = self._popen_on(node)
+            process = self._processes.start(
+                title, log_name, command, popen, stdin=theirs, cwd=self._folder
+            )
         return process, await Channel.over(ours, {})
+
+
+def _link_sources(private: Path) -> Path:
+    """A folder with cachelab's code and none of this Python's compiled libraries."""
+    folder = private / "sources" / "cachelab"
+    folder.mkdir(parents=True)
+    for package in (cachelab.topos, cachelab.cache_app, cachelab.controller):
+        (folder / package.__name__.partition(".")[2]).symlink_to(package.__path__[0])
+    return folder.parent

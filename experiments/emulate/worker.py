@@ -25,7 +25,6 @@ from . import world
 from .job import Job
 from .player import Player
 from .processes import Processes
-from .testbed import Testbed
 
 _WATCH_SECONDS = 0.1
 _STOP_GRACE_SECONDS = 5
@@ -94,13 +93,12 @@ class Worker:
 
     async def _play_all(self, job: Job, processes: Processes) -> None:
         experiment = job.experiment
-        testbed = Testbed(experiment, processes)
-        await testbed.start(job.ryu_manager)
+        network, testbed = await world.build(experiment, processes, job.ryu_manager)
         if job.terminal:
             from ..shell.session import ShellSession
 
             async with testbed.running(0) as deployment:
-                shell = ShellSession(testbed, deployment)
+                shell = ShellSession(network, deployment)
                 self._interrupt_shell = shell.interrupt
                 if refused := await shell.run(job.terminal):
                     raise RunError(f"{refused} command(s) were refused.")

@@ -1,12 +1,11 @@
 """Builds the emulated network inside the worker's namespaces. It is never taken down:
 the kernel removes all of it when the worker ends."""
 
+import asyncio
 import contextlib
 import os
 import resource
-import socket
 import subprocess
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -15,20 +14,18 @@ from typing import Any
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-import cachelab.cache_app
-import cachelab.controller
-import cachelab.topos
 from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import CacheTopo, host_name
 from cachelab.topos.network import Network
 
+from ..experiment import Experiment
 from .buffers import enlarge_port_buffers
 from .processes import Processes
+from .testbed import Testbed
 
 # A file system of the run's own covers this folder. It holds every management socket.
 PRIVATE = Path("/dev/shm")
-CONTROLLER_SOCKET = str(PRIVATE / "controller.sock")
-_OPENFLOW_PORT = 6653
+OPENFLOW_PORT = 6653
 
 
 def enter_private_folder() -> None:
@@ -45,21 +42,6 @@ def enter_private_folder() -> None:
     # IPv6 would add its own chatter to the ports. The kernel may lack it altogether.
     with contextlib.suppress(FileNotFoundError):
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
-
-
-def start_controller(processes: Processes, ryu_manager: str | None) -> None:
-    command, environment = [sys.executable, "-m", "cachelab.controller.launch"], dict(os.environ)
-    if ryu_manager:
-        command = [ryu_manager]
-        environment["PYTHONPATH"] = str(_link_sources())
-    command += ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(_OPENFLOW_PORT)]
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(CONTROLLER_SOCKET)
-        listener.listen(socket.SOMAXCONN)
-        command.append("cachelab.controller.app")
-        processes.start(
-            "The controller", "controller.log", command, stdin=listener, env=environment
-        )
 
 
 def start_switch_daemons(processes: Processes) -> int:
@@ -87,7 +69,7 @@ class World:
         self.mininet = Mininet(
             topo=CacheTopo(network),
             switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13", batch=True),
-            controller=partial(_Controller, ip="127.0.0.1", port=_OPENFLOW_PORT),
+            controller=partial(_Controller, ip="127.0.0.1", port=OPENFLOW_PORT),
         )
 
     def start(self, switch_daemon: int) -> None:
@@ -98,18 +80,24 @@ class World:
         return self.mininet[host_name(node)].popen
 
 
+async def build(
+    experiment: Experiment, processes: Processes, ryu_manager: str | None
+) -> tuple[World, Testbed]:
+    testbed = Testbed(experiment, processes, PRIVATE, lambda node: world.popen_on(node))
+    uses_ryu = experiment.scenario.emulation.controller == "ryu"
+    switch_daemon = start_switch_daemons(processes)
+    # In threads, so that a death or a request to stop is still noticed.
+    _, world = await asyncio.gather(
+        testbed.start_controller(ryu_manager if uses_ryu else None, OPENFLOW_PORT),
+        asyncio.to_thread(World, experiment.setting.network),
+    )
+    await asyncio.gather(testbed.start_origin(), asyncio.to_thread(world.start, switch_daemon))
+    return world, testbed
+
+
 class _Controller(RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:
         """The run has already heard from the controller; Mininet's own check needs telnet."""
-
-
-def _link_sources() -> Path:
-    """A folder with cachelab's code and none of this Python's compiled libraries."""
-    folder = PRIVATE / "sources" / "cachelab"
-    folder.mkdir(parents=True)
-    for package in (cachelab.topos, cachelab.cache_app, cachelab.controller):
-        (folder / package.__name__.partition(".")[2]).symlink_to(package.__path__[0])
-    return folder.parent
 
 
 def _wait_for(processes: Processes, path: Path) -> None:

@@ -11,7 +11,6 @@ import uvloop
 
 from cachelab.experiments.emulate import world
 from cachelab.experiments.emulate.processes import Processes
-from cachelab.experiments.emulate.testbed import Testbed
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
 
@@ -32,11 +31,12 @@ async def main(policy, logs):
         {"topology": {"source": "line:3"}, "caches": {"size": "100%"}, "policy": [{"name": policy}]}
     )
     world.enter_private_folder()
-    testbed = Testbed(experiment, Processes(Folder(Path(logs), None), logs))
-    await testbed.start(None)
+    network, testbed = await world.build(
+        experiment, Processes(Folder(Path(logs), None), logs), None
+    )
     async with testbed.running(0):
         command = [sys.executable, "-c", CLIENT]
-        client = testbed.world.popen_on(0)(command, stdin=subprocess.PIPE, text=True)
+        client = network.popen_on(0)(command, stdin=subprocess.PIPE, text=True)
 
         def ask(connection):
             print(connection, file=client.stdin, flush=True)
