@@ -33,6 +33,7 @@ POLICIES = {
     "local-greedy": "games.selfish:LocalGreedy",
     "ac": "games.compensation:Ac",
     "oc": "games.compensation:Oc",
+    "bernoulli": "baselines:Bernoulli",
 }
 
 
