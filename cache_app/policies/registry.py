@@ -34,6 +34,7 @@ POLICIES = {
     "ac": "games.compensation:Ac",
     "oc": "games.compensation:Oc",
     "bernoulli": "baselines:Bernoulli",
+    "random-choice": "one_copy:RandomChoice",
 }
 
 
