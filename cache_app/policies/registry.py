@@ -35,6 +35,7 @@ POLICIES = {
     "oc": "games.compensation:Oc",
     "bernoulli": "baselines:Bernoulli",
     "random-choice": "one_copy:RandomChoice",
+    "cl4m": "one_copy:CacheLessForMore",
 }
 
 
