@@ -36,6 +36,7 @@ POLICIES = {
     "bernoulli": "baselines:Bernoulli",
     "random-choice": "one_copy:RandomChoice",
     "cl4m": "one_copy:CacheLessForMore",
+    "probcache": "probcache:ProbCache",
 }
 
 
