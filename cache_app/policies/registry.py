@@ -37,6 +37,7 @@ POLICIES = {
     "random-choice": "one_copy:RandomChoice",
     "cl4m": "one_copy:CacheLessForMore",
     "probcache": "probcache:ProbCache",
+    "hash": "hashing:Hash",
 }
 
 
