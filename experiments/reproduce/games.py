@@ -20,7 +20,6 @@ from cachelab.topos.network import Link, Network
 from ..simulate import Simulation
 from ..timeline import Tick
 from ..workloads.poisson import Phase, Poisson
-from ..workloads.popularity import zipf as zipf
 from .tools import Estimate, build_experiment
 
 Kind = Literal["ER", "BA"]
@@ -139,7 +138,7 @@ def lettered(objects: str) -> dict[str, list[int]]:
 
 
 def label_plainly(axis: Axis) -> None:
-    """For a logarithmic axis, whose usual labels are formulas that the figures do not render."""
+    """For a logarithmic axis: 1,000 in place of a power of ten."""
     axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter(NullFormatter())
 

@@ -19,7 +19,8 @@ from cachelab.controller.setting import Setting
 from ...simulate import Simulation
 from ...timeline import Tick
 from ...workloads.poisson import Phase
-from ..games import Kind, common_demand, game_setting, random_graph, steady, zipf
+from ...workloads.popularity import zipf
+from ..games import Kind, common_demand, game_setting, random_graph, steady
 from ..tools import build_experiment
 
 # Section 5.1.
