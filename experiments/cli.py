@@ -141,11 +141,15 @@ def list_choices() -> None:
 def topo(
     source: Annotated[str, typer.Argument(help="A built-in network, a generator or a file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    links: Annotated[bool, typer.Option("--links", help="List every link.")] = False,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it in a new .svg, .pdf or .png file.")
+    ] = None,
 ) -> None:
-    """Describe a network."""
-    from . import commands
+    """Describe a network, and draw it."""
+    from .topo_command import describe
 
-    raise typer.Exit(commands.describe_topology(source, as_json))
+    describe(source, as_json, links, draw)
 
 
 @app.command()

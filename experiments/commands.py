@@ -10,7 +10,7 @@ from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import evictions, policies
 from cachelab.topos.builtin import BUILT_IN
 from cachelab.topos.errors import InputError, suggest
-from cachelab.topos.sources import default_options, load_network
+from cachelab.topos.sources import default_options
 
 from . import api
 from .emulate.launcher import emulate
@@ -132,21 +132,6 @@ def list_choices() -> int:
     ]
     rows.append(["topohub:NAME", "A map of the topohub package, such as sndlib/geant.", ""])
     show_table("Networks", [["Name", "What it is", "Options"], *rows], numeric=False)
-    return DONE
-
-
-def describe_topology(source: str, as_json: bool) -> int:
-    network = load_network(source, Path())
-    if as_json:
-        facts = {"nodes": len(network.names), "links": len(network.links), "names": network.names}
-        print(json.dumps(facts))
-        return DONE
-    rows = [["From", "To", "Cost", "Cost back", "Delay (ms)", "Mbit/s"]]
-    for link in network.links:
-        numbers = link.cost, link.reverse_cost, link.delay_ms, link.bandwidth_mbps
-        ends = network.names[link.source], network.names[link.target]
-        rows.append([*ends, *("" if number is None else f"{number:g}" for number in numbers)])
-    show_table(f"{len(network.names)} nodes, {len(network.links)} links", rows)
     return DONE
 
 

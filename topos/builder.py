@@ -9,12 +9,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from .errors import InputError
-from .network import Link, Network
+from .network import Link, Network, Position
 from .table import clean_name
 
 log = logging.getLogger(__name__)
 
-MAX_NODES = 100_000
+MAX_NODES = 200_000
+MAX_LINKS = 2_000_000
 FIBRE_KM_PER_MS = 200
 
 K = TypeVar("K")
@@ -29,19 +30,35 @@ class LinkRecord(NamedTuple):
     bandwidth_mbps: float | None = None
 
 
-def build_network(place: str, records: Iterable[LinkRecord], names: Iterable[str] = ()) -> Network:
-    """The network of these links. `names` fixes the first nodes' order; `place` is for messages."""
+def check_size(place: str, nodes: int, links: int) -> None:
+    if nodes > MAX_NODES or links > MAX_LINKS:
+        most = f"{MAX_NODES:,} nodes" if nodes > MAX_NODES else f"{MAX_LINKS:,} links"
+        raise InputError(f"{place}: more than {most}. Use a smaller network.")
+
+
+def build_network(
+    place: str,
+    records: Iterable[LinkRecord],
+    names: Iterable[str] = (),
+    *,
+    positions: Mapping[str, Position] | None = None,
+    geographic: bool = False,
+    in_km: bool = False,
+) -> Network:
+    """The network of these links. `names` fixes the first nodes' order; `place` is for messages.
+
+    `in_km` says that costs are lengths of fibre, which give the delays that are not stated.
+    """
     order = dict.fromkeys(names)
     kept: list[LinkRecord] = []
     loops = 0
     for record in records:
-        order.update({record.source: None, record.target: None})
-        if len(order) > MAX_NODES:
-            raise InputError(f"{place}: more than {MAX_NODES:,} nodes. Use a smaller network.")
+        order[record.source] = order[record.target] = None
         if record.source == record.target:
             loops += 1
         else:
             kept.append(record)
+        check_size(place, len(order), len(kept) + loops)
     if not order:
         raise InputError(f"{place}: there are no links. Add at least one.")
     if loops:
@@ -57,7 +74,11 @@ def build_network(place: str, records: Iterable[LinkRecord], names: Iterable[str
         )
     number = {name: index for index, name in enumerate(n for n in order if n in component)}
     kept = [record for record in kept if record.source in component]
-    return Network(list(number), _merge(place, kept, number))
+    network = Network(list(number), _merge(place, kept, number, in_km))
+    if positions and not component.isdisjoint(positions):
+        network.positions = [positions.get(name) for name in number]
+        network.geographic = geographic
+    return network
 
 
 def numbered_network(
@@ -73,7 +94,7 @@ def numbered_network(
 def distinct_names(place: str, labels: Mapping[K, object]) -> dict[K, str]:
     """A name for each of a file's node ids: its label, numbered if that is taken, or the id."""
     wanted = {
-        key: clean_name("" if label is None else str(label)) or str(key)
+        key: clean_name("" if label is None else str(label)) or clean_name(str(key)) or "node"
         for key, label in labels.items()
     }
     taken, seen = set(wanted.values()), Counter[str]()
@@ -90,7 +111,9 @@ def distinct_names(place: str, labels: Mapping[K, object]) -> dict[K, str]:
     return names
 
 
-def _merge(place: str, records: list[LinkRecord], number: dict[str, int]) -> list[Link]:
+def _merge(
+    place: str, records: list[LinkRecord], number: dict[str, int], in_km: bool
+) -> list[Link]:
     usual_cost = _usual_cost(place, records)
     cheapest: dict[tuple[int, int], Link] = {}
     stated_back: set[tuple[int, int]] = set()
@@ -100,8 +123,13 @@ def _merge(place: str, records: list[LinkRecord], number: dict[str, int]) -> lis
         cost = usual_cost if record.cost is None else record.cost
         back = cost if record.reverse_cost is None else record.reverse_cost
         repeats += ends in cheapest
-        if ends not in cheapest or cost < cheapest[ends].cost:
-            cheapest[ends] = Link(*ends, cost, back, record.delay_ms or 0, record.bandwidth_mbps)
+        delay = record.delay_ms
+        if delay is None:
+            delay = cost / FIBRE_KM_PER_MS if in_km else 0
+        link = Link(*ends, cost, back, delay, record.bandwidth_mbps)
+        if ends not in cheapest or _rank(link) < _rank(cheapest[ends]):
+            cheapest[ends] = link
+            stated_back.discard(ends)
             if record.reverse_cost is not None:
                 stated_back.add(ends)
     if repeats:
@@ -118,6 +146,10 @@ def _merge(place: str, records: list[LinkRecord], number: dict[str, int]) -> lis
         back = min(link.cost, first.reverse_cost) if ends[::-1] in stated_back else link.cost
         links[ends[::-1]] = Link(*ends[::-1], forth, back, first.delay_ms, first.bandwidth_mbps)
     return list(links.values())
+
+
+def _rank(link: Link) -> tuple[float, float]:
+    return link.cost, -(link.bandwidth_mbps or 0)
 
 
 def _usual_cost(place: str, records: list[LinkRecord]) -> float:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from . import manhattan, random_graphs
-from .builder import FIBRE_KM_PER_MS, MAX_NODES, LinkRecord, build_network, numbered_network
+from .builder import MAX_NODES, LinkRecord, build_network, numbered_network
 from .errors import InputError
+from .fat_tree import fat_tree
 from .network import Network
 
 _COST239_KM = {
@@ -21,16 +22,30 @@ _COST239_KM = {
     "Zurich": {"Vienna": 730, "Milan": 320},
     "Vienna": {"Milan": 820},
 }
+# Longitude and latitude, for drawing only.
+_COST239_SITES = {
+    "Copenhagen": (12.57, 55.68),
+    "London": (-0.13, 51.51),
+    "Amsterdam": (4.90, 52.37),
+    "Berlin": (13.40, 52.52),
+    "Prague": (14.44, 50.08),
+    "Brussels": (4.35, 50.85),
+    "Paris": (2.35, 48.86),
+    "Luxembourg": (6.13, 49.61),
+    "Vienna": (16.37, 48.21),
+    "Milan": (9.19, 45.46),
+    "Zurich": (8.54, 47.38),
+}
 
 
 def cost239() -> Network:
     """The COST239 European backbone: 11 cities and 26 links, with kilometres as cost."""
     records = (
-        LinkRecord(city, other, km, delay_ms=km / FIBRE_KM_PER_MS)
+        LinkRecord(city, other, km)
         for city, distances in _COST239_KM.items()
         for other, km in distances.items()
     )
-    return build_network("cost239", records)
+    return build_network("cost239", records, positions=_COST239_SITES, geographic=True, in_km=True)
 
 
 def line(nodes: int = 4, cost: float = 1.0) -> Network:
@@ -66,6 +81,7 @@ BUILT_IN: dict[str, Callable[..., Network]] = {
     "line": line,
     "ring": ring,
     "tree": tree,
+    "fattree": fat_tree,
     "grid": random_graphs.grid,
     "er": random_graphs.erdos_renyi,
     "ba": random_graphs.barabasi_albert,

@@ -14,16 +14,18 @@ _MAX_NODES = 5000
 
 def by_distance(nodes: int = 20, seed: int = 1) -> Network:
     """A backhaul tree below n0. A downlink costs its length, and an uplink nothing."""
-    return _network(nodes, _shortest_tree(sites(nodes, seed)))
+    points = sites(nodes, seed)
+    return _network(points, _shortest_tree(points))
 
 
 def by_descendants(nodes: int = 20, seed: int = 1) -> Network:
     """The same tree as manhattan, but a downlink costs the number of nodes that it serves."""
-    downlinks = _shortest_tree(sites(nodes, seed))
+    points = sites(nodes, seed)
+    downlinks = _shortest_tree(points)
     served = [1] * nodes
     for parent, child, _ in reversed(downlinks):
         served[parent] += served[child]
-    return _network(nodes, [(parent, child, served[child]) for parent, child, _ in downlinks])
+    return _network(points, [(parent, child, served[child]) for parent, child, _ in downlinks])
 
 
 def sites(nodes: int, seed: int) -> list[tuple[int, int]]:
@@ -49,6 +51,6 @@ def _shortest_tree(points: list[tuple[int, int]]) -> list[tuple[int, int, float]
     return downlinks
 
 
-def _network(nodes: int, downlinks: list[tuple[int, int, float]]) -> Network:
+def _network(points: list[tuple[int, int]], downlinks: list[tuple[int, int, float]]) -> Network:
     links = [Link(parent, child, float(cost), 0.0) for parent, child, cost in downlinks]
-    return Network([f"n{node}" for node in range(nodes)], links)
+    return Network([f"n{node}" for node in range(len(points))], links, positions=[*points])

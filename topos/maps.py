@@ -6,8 +6,9 @@ import json
 from importlib.util import find_spec
 from pathlib import Path
 
-from .builder import FIBRE_KM_PER_MS, LinkRecord, build_network, distinct_names
+from .builder import LinkRecord, build_network, distinct_names
 from .errors import InputError, suggest
+from .geography import on_globe
 from .network import Network
 
 
@@ -33,12 +34,12 @@ def load_map(key: str) -> Network:
     graph = json.loads(files[found[0]].read_bytes())
     names = distinct_names(place, {node["id"]: node.get("name") for node in graph["nodes"]})
     records = (
-        LinkRecord(
-            names[edge["source"]],
-            names[edge["target"]],
-            edge["dist"],
-            delay_ms=edge["dist"] / FIBRE_KM_PER_MS,
-        )
+        LinkRecord(names[edge["source"]], names[edge["target"]], edge["dist"])
         for edge in graph["edges"]
     )
-    return build_network(place, records, names.values())
+    positions = {names[n["id"]]: (n["pos"][0], n["pos"][1]) for n in graph["nodes"] if "pos" in n}
+    # Gabriel graphs, and some of SNDlib's, lie on a plane.
+    geographic = not found[0].startswith("gabriel/") and all(map(on_globe, positions.values()))
+    return build_network(
+        place, records, names.values(), positions=positions, geographic=geographic, in_km=True
+    )

@@ -10,6 +10,8 @@ import msgspec
 from .errors import InputError, suggest
 from .table import clean_name
 
+Position = tuple[float, float]
+
 
 class Link(msgspec.Struct, frozen=True):
     """A two-way link. `cost` is paid by content that goes from `source` to `target`."""
@@ -38,6 +40,10 @@ class Network(msgspec.Struct, dict=True):
     names: list[str]
     links: list[Link]
     origin_links: list[Link] = []
+    # Each node's (x, y), or None; empty if no node has any.
+    positions: list[Position | None] = []
+    # Whether x and y are degrees of longitude and latitude.
+    geographic: bool = False
 
     @property
     def nodes(self) -> range:
@@ -92,4 +98,4 @@ class Network(msgspec.Struct, dict=True):
     ) -> Network:
         """This network with a link from the origin to each of the given nodes."""
         links = [Link(self.origin, node, cost, cost, delay_ms, hops=hops) for node in behind]
-        return Network(self.names, self.links, links)
+        return msgspec.structs.replace(self, origin_links=links)

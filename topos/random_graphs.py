@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .builder import MAX_NODES, numbered_network
+from .builder import MAX_LINKS, MAX_NODES, numbered_network
 from .errors import InputError
 from .network import Network
 
-_MAX_LINKS = 2_000_000
 # Kleinberg's model weighs every pair of nodes.
 _MAX_KLEINBERG_SIDE = 70
 
@@ -59,10 +58,8 @@ def expander(side: int = 4, cost: float = 1.0) -> Network:
 
 def _networkx(nodes: int, links: float = 0) -> Any:
     """The library, which is slow to load, once the graph is known to be of a sane size."""
-    if not 1 <= nodes <= MAX_NODES or links > _MAX_LINKS:
-        raise InputError(
-            f"a network has 1 to {MAX_NODES:,} nodes and {_MAX_LINKS:,} links at most."
-        )
+    if not 1 <= nodes <= MAX_NODES or links > MAX_LINKS:
+        raise InputError(f"a network has 1 to {MAX_NODES:,} nodes and {MAX_LINKS:,} links at most.")
     import networkx
 
     return networkx

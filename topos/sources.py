@@ -8,10 +8,10 @@ import os
 from pathlib import Path
 
 from .builtin import BUILT_IN
-from .edge_list import read_edge_list
 from .errors import InputError, suggest
 from .maps import load_map
 from .network import Network
+from .readers.files import read_network, recognise
 
 
 def is_built_in(source: str) -> bool:
@@ -30,11 +30,22 @@ def load_network(source: str, folder: Path) -> Network:
     if is_built_in(source):
         kind = _kind(source)
         return BUILT_IN[kind](**_options(kind, source.partition(":")[2]))
+    return read_network(_file(source, folder))
+
+
+def format_of(source: str, folder: Path) -> str:
+    """What kind of source this is, in words."""
+    if is_built_in(source):
+        return "topohub map" if _kind(source) == "topohub" else "built-in"
+    return recognise(_file(source, folder)).name
+
+
+def _file(source: str, folder: Path) -> Path:
     path = folder / os.path.expanduser(source)
     if not os.path.exists(path):
         hint = "Check the path." if path.suffix else suggest(_kind(source), BUILT_IN)
         raise InputError(f"there is no file {str(path)!r} and no such built-in network. {hint}")
-    return read_edge_list(path)
+    return path
 
 
 def _kind(source: str) -> str:

@@ -13,6 +13,8 @@ import msgspec
 import tomli_w
 
 from cachelab.cache_app.plugins import is_in_file
+from cachelab.topos.readers.from_networkx import GRAPH_SOURCE
+from cachelab.topos.readers.gml import gml_text
 from cachelab.topos.sources import is_built_in
 
 from ..bound import Bound
@@ -21,6 +23,8 @@ from .folder import Folder
 from .outcome import COMPARED, Outcome
 
 FORMAT = 1
+# Holds a network that came as a networkx graph, so that scenario.toml can run again.
+GRAPH_FILE = "network.gml"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -28,6 +32,8 @@ def write_results(
     folder: Folder, experiment: Experiment, outcomes: list[Outcome], bound: Bound, error: str | None
 ) -> dict[str, Any]:
     """Writes summary.json and the CSV files, and returns what summary.json holds."""
+    if experiment.scenario.topology.source == GRAPH_SOURCE:
+        folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
     runs = [outcome.summary for outcome in outcomes]
     summary = {
         "format": FORMAT,
@@ -74,7 +80,9 @@ def scenario_text(experiment: Experiment, folder: Path) -> str:
             return path
 
     data = msgspec.to_builtins(experiment.scenario)
-    if not is_built_in(data["topology"]["source"]):
+    if data["topology"]["source"] == GRAPH_SOURCE:
+        data["topology"]["source"] = GRAPH_FILE
+    elif not is_built_in(data["topology"]["source"]):
         data["topology"]["source"] = relative(data["topology"]["source"])
     for section, key in (("workload", "file"), ("catalog", "folder")):
         if data[section][key]:

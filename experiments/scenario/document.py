@@ -1,6 +1,5 @@
 """A scenario as the user wrote it, with the command line's changes, and where each key stands."""
 
-import copy
 import logging
 import os
 import re
@@ -37,7 +36,7 @@ class Document:
     @classmethod
     def open(cls, scenario: str | os.PathLike[str] | Mapping[str, Any]) -> "Document":
         if isinstance(scenario, Mapping):
-            return cls(copy.deepcopy(dict(scenario)), "scenario", Path())
+            return cls(_copy(dict(scenario)), "scenario", Path())
         path = Path(scenario)
         if os.path.isfile(path) and path.stat().st_size > MAX_SCENARIO_BYTES:
             raise InputError(f"{path}: too large for a scenario. Name the TOML file, not a trace.")
@@ -175,6 +174,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         if value.startswith("[") and value.endswith("]"):
             return key.strip(), [item.strip() for item in value[1:-1].split(",")]
         return key.strip(), value
+
+
+def _copy(value: Any) -> Any:
+    """Copies tables and lists, which overrides change. A graph is only read, so it is shared."""
+    if isinstance(value, Mapping):
+        return {key: _copy(item) for key, item in value.items()}
+    return [_copy(item) for item in value] if isinstance(value, list) else value
 
 
 def _split(dotted: str) -> Key:

@@ -9,6 +9,7 @@ from typing import Any
 from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
+from cachelab.topos.readers.from_networkx import GRAPH_SOURCE, is_graph, read_graph
 from cachelab.topos.sources import is_built_in, load_network
 
 from ..experiment import Experiment
@@ -40,9 +41,10 @@ def load_experiment(
         document.override(key, value)
     if not document.policy_tables():
         document.choose_policies(DEFAULT_POLICIES)
+    graph = _take_graph(document)
     scenario = check_table(document, (), document.data, Scenario)
 
-    network = _network(document, scenario.topology)
+    network = _network(document, scenario.topology, graph)
     workload, catalog, site = resolve_workload(document, scenario, network)
     if scenario.topology.origin == "producers":
         candidates = [link.target for link in network.origin_links]
@@ -68,10 +70,24 @@ def load_experiment(
     return Experiment(document.name, scenario, setting, workload, specs, interval, site)
 
 
-def _network(document: Document, section: TopologySection) -> Network:
+def _take_graph(document: Document) -> Any:
+    """The networkx graph given as the source, if any. Text takes its place, as in a file."""
+    topology = document.data.get("topology")
+    source = topology.get("source") if isinstance(topology, dict) else None
+    if isinstance(source, os.PathLike):
+        document.data["topology"]["source"] = os.path.abspath(document.folder / source)
+    if not is_graph(source):
+        return None
+    document.data["topology"]["source"] = GRAPH_SOURCE
+    return source
+
+
+def _network(document: Document, section: TopologySection, graph: Any) -> Network:
     with document.at("topology", "source"):
-        network = load_network(section.source, document.folder)
-    if not is_built_in(section.source):
+        network = (
+            load_network(section.source, document.folder) if graph is None else read_graph(graph)
+        )
+    if graph is None and not is_built_in(section.source):
         section.source = os.path.abspath(document.folder / os.path.expanduser(section.source))
     has_producers = section.origin == "producers"
     if section.producers is not None and not has_producers:

@@ -2,9 +2,9 @@ from random import Random
 
 import pytest
 
-from cachelab.topos.edge_list import read_edge_list
 from cachelab.topos.errors import InputError
 from cachelab.topos.network import Link, Network
+from cachelab.topos.readers.files import read_network
 
 CLEAN = "source,target,cost,delay_ms\nZürich,Bern,1.5,2\nBern,Basel,1200,0.25\n"
 EXPECTED = Network(
@@ -36,20 +36,20 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
     ],
 )
 def test_files_as_people_save_them_give_the_same_network(write, content):
-    assert read_edge_list(write("net.csv", content)) == EXPECTED
+    assert read_network(write("net.csv", content)) == EXPECTED
 
 
 @pytest.mark.parametrize(
     "content", ["source,target,cost,reverse_cost\na,b,5,0\n", "source,target,cost\na,b,5\nb,a,0\n"]
 )
 def test_cost_may_differ_by_direction(write, content, caplog):
-    assert read_edge_list(write("net.csv", content)).links == [Link(0, 1, 5, 0)]
+    assert read_network(write("net.csv", content)).links == [Link(0, 1, 5, 0)]
     assert not caplog.messages
 
 
 def test_an_untidy_network_is_mended_with_one_warning_for_each_kind(write, caplog):
     rows = "a,b,5\na,b,3\na,b,9\nb,b,1\nb,c,\nx,y,1\n"
-    network = read_edge_list(write("net.csv", "source,target,cost\n" + rows))
+    network = read_network(write("net.csv", "source,target,cost\n" + rows))
     assert network == Network(list("abc"), [Link(0, 1, 3, 3), Link(1, 2, 5, 5)])
     kinds = ["to itself", "3 of 5 nodes", "median", "2 parallel"]
     assert [kind in text for kind, text in zip(kinds, caplog.messages, strict=True)] == [True] * 4
@@ -58,8 +58,8 @@ def test_an_untidy_network_is_mended_with_one_warning_for_each_kind(write, caplo
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no header found"),
-        ("a,b,1\n", "Start the file with the line source,target"),
+        ("", "line 1: there are no links"),
+        ("a,b,1\n", "Start a CSV file with the line source,target"),
         ("source,target\n", "no links"),
         ("source,target\na,b\nc,\n", "line 3: target is empty"),
         ("source,target,cost\na,b,-1\n", "line 2: cost is '-1'"),
@@ -75,7 +75,7 @@ def test_an_untidy_network_is_mended_with_one_warning_for_each_kind(write, caplo
 )
 def test_bad_files_name_the_place(write, content, message):
     with pytest.raises(InputError, match=f"net.csv.*{message}"):
-        read_edge_list(write("net.csv", content))
+        read_network(write("net.csv", content))
 
 
 def test_damaged_files_load_or_give_a_message(write):
@@ -85,12 +85,12 @@ def test_damaged_files_load_or_give_a_message(write):
         for _ in range(random.randint(1, 4)):
             data[random.randrange(len(data))] = random.choice(b'\0\n\r",;.-e9 \xff')
         try:
-            outcomes.add(type(read_edge_list(write("net.csv", bytes(data)))))
+            outcomes.add(type(read_network(write("net.csv", bytes(data)))))
         except InputError:
             outcomes.add(InputError)
     assert outcomes == {Network, InputError}
 
 
 def test_names_that_differ_in_case_alone_get_a_warning(write, caplog):
-    assert len(read_edge_list(write("net.csv", "source,target\nBern,x\nx,BERN\n")).names) == 3
+    assert len(read_network(write("net.csv", "source,target\nBern,x\nx,BERN\n")).names) == 3
     assert "'BERN' and 'Bern' differ only in letter case" in caplog.text

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from .builder import LinkRecord, build_network
-from .network import Network
-from .table import Table
+from ..builder import LinkRecord, build_network
+from ..network import Network
+from ..table import Table
+from .graph import fold
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +23,16 @@ _COLUMNS = {
     "bandwidth_mbps": [],
 }
 _NUMERIC = ["cost", "reverse_cost", "delay_ms", "bandwidth_mbps"]
+
+
+def column_called(heading: str) -> str | None:
+    folded = fold(heading)
+    return next((c for c, others in _COLUMNS.items() if folded in (fold(c), *others)), None)
+
+
+def is_header(line: str) -> bool:
+    """Whether the line heads a CSV edge list."""
+    return {"source", "target"} <= set(map(column_called, re.split(r"[,;\t|]", line[:10_000])))
 
 
 def read_edge_list(path: Path) -> Network:

@@ -1,0 +1,298 @@
+import bz2
+import gzip
+import lzma
+import math
+import re
+from random import Random
+
+import networkx as nx
+import pytest
+
+from cachelab.topos import builder
+from cachelab.topos.errors import InputError
+from cachelab.topos.network import Link, Network
+from cachelab.topos.readers import files
+from cachelab.topos.readers.files import read_network, recognise
+
+NAMES = ["Zürich", "Bern", "Basel"]
+# The sites lie 1° and 2° apart, on the equator and a meridian.
+SITES = [(0, 0), (1, 0), (1, 2)]
+KM = 6371 * math.pi / 180
+BY_LENGTH = [(0, 1, KM, KM, KM / 200, 2500), (1, 2, 2 * KM, 2 * KM, KM / 100, None)]
+BY_HOP = [(0, 1, 1, 1, 0, None), (1, 2, 1, 1, 0, None)]
+
+GRAPHML = """<?xml version="1.0" encoding="utf-8"?>
+<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="n" for="node" attr.name="label"/><key id="s" for="edge" attr.name="LinkSpeedRaw"/>
+<key id="x" for="node" attr.name="Longitude"/>
+<key id="y" for="node" attr.name="Latitude"><default>0</default></key>
+<graph edgedefault="undirected">
+<node id="0"><data key="n">Zürich</data><data key="x">0</data></node>
+<node id="1"><data key="n">Bern</data><data key="x">1</data></node>
+<node id="2"><data key="n">Basel</data><data key="x">1</data><data key="y">2</data></node>
+<edge source="0" target="1"><data key="s">2.5e9</data></edge>
+<edge source="1" target="2"/>
+</graph></graphml>
+"""
+GML = """Creator "a [test]"
+graph [
+  node [ id 0 ID "z" label "Z&#252;rich" Longitude 0 Latitude 0 ]
+  node [ id 1 label "Bern" Longitude 1.0 Latitude 0 ]  # the capital
+  node [ id 2 label "Basel" Longitude 1 Latitude 2 ]
+  edge [ source 0 target 1 LinkSpeedRaw 2500000000.0 ]
+  edge [ source 1 target 2 ]
+]
+"""
+SNDLIB = """?SNDlib native format; type: network; version: 1.0
+META (
+  unit = MBITPERSEC
+)
+NODES (
+  Zürich ( 0.00 0.00 )
+  Bern ( 1.00 0.00 )
+  Basel ( 1.00 2.00 )
+)
+LINKS (
+  L1 ( Zürich Bern ) 2500.00 0.00 0.00 9.00 ( 155.00 9.00 )
+  L2 ( Bern Basel ) 0.00 0.00 0.00 9.00 ( )
+)
+DEMANDS (
+  D1 ( Zürich Basel ) 1 5.00 UNLIMITED
+)
+"""
+SNDLIB_XML = """<?xml version="1.0" encoding="ISO-8859-1"?>
+<network><networkStructure><nodes coordinatesType="geographical">
+<node id="Zürich"><coordinates><x>0</x><y>0</y></coordinates></node>
+<node id="Bern"><coordinates><x>1</x><y>0</y></coordinates></node>
+<node id="Basel"><coordinates><x>1</x><y>2</y></coordinates></node>
+</nodes><links>
+<link id="1"><source>Zürich</source><target>Bern</target>
+<preInstalledModule><capacity>2500</capacity></preInstalledModule></link>
+<link id="2"><source>Bern</source><target>Basel</target>
+<additionalModules><addModule><capacity>40</capacity></addModule></additionalModules></link>
+</links></networkStructure>
+<demands><demand id="d"><source>Zürich</source><target>Basel</target></demand></demands></network>
+"""
+MINI_NDN = """[nodes]
+Zürich: _ radius=0.5
+Bern:
+[switches]
+Basel: _
+[links]
+Zürich:Bern delay=10ms bw=100 loss=1
+Bern:Basel delay=500us
+[faces]
+Zürich:Basel cost=3
+"""
+NDNSIM = """router
+# node comment y x
+Zürich NA 0 0
+Bern   NA 0 1
+Basel  NA 2 1
+link
+Zürich Bern  1Gbps   7 0.002s 20
+Bern   Basel 250KBps 3 5ms
+"""
+CCH = """1 @Bern,+Switzerland + bb\t(1) &1 -> <2> {-9}  =a.example r0
+2 @Basel  \t(2) -> <1> <3>  =b.example! r0
+3 @? (1) -> <2> =192.0.2.1 r1
+-9 =c.example r1
+"""
+CASES = {
+    "GraphML": (GRAPHML, NAMES, BY_LENGTH),
+    "GML": (GML, NAMES, BY_LENGTH),
+    "SNDlib": (SNDLIB, NAMES, BY_LENGTH),
+    "SNDlib XML": (SNDLIB_XML, NAMES, BY_LENGTH),
+    "Mini-NDN": (MINI_NDN, NAMES, [(0, 1, 10, 10, 10, 100), (1, 2, 0.5, 0.5, 0.5, None)]),
+    "ndnSIM": (NDNSIM, NAMES, [(0, 1, 7, 7, 2, 1000), (1, 2, 3, 3, 5, 2)]),
+    "Rocketfuel .cch": (CCH, list("123"), BY_HOP),
+    "Rocketfuel .intra": (
+        "A,+X1 B,+X2 2\nB,+X2 A,+X1 3.5\n",
+        ["A,+X1", "B,+X2"],
+        [(0, 1, 2, 3.5, 0, None)],
+    ),
+    "CAIDA AS relationships": ("# source:topology|BGP\n1|2|-1\n2|3|0|bgp\n", list("123"), BY_HOP),
+    "edge list": (
+        "Zürich Bern {'weight': 2, 'colour': 'a #b', 'delay': '3 ms'}\nBern\tBasel 4 # slow\n",
+        NAMES,
+        [(0, 1, 2, 2, 3, None), (1, 2, 4, 4, 0, None)],
+    ),
+    "CSV edge list": ("source,target\nZürich,Bern\nBern,Basel\n", NAMES, BY_HOP),
+}
+SAVED = [
+    str.encode,
+    lambda text: text.encode("utf-8-sig"),
+    lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    lambda text: ("\n" + text).replace("\n", "\r").encode(),
+    lambda text: gzip.compress(text.encode()),
+    lambda text: bz2.compress(text.encode()),
+    lambda text: lzma.compress(text.encode()),
+]
+
+
+def figures(network):
+    return [
+        (k.source, k.target, k.cost, k.reverse_cost, k.delay_ms, k.bandwidth_mbps)
+        for k in network.links
+    ]
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_each_format_is_known_by_its_content(write, caplog, kind):
+    text, names, links = CASES[kind]
+    for save in SAVED:
+        path = write("net.dat", save(text))
+        network = read_network(path)
+        assert (recognise(path).name, network.names) == (kind, names)
+        assert figures(network) == [pytest.approx(link) for link in links]
+        assert network.positions == (SITES if links is BY_LENGTH or kind == "ndnSIM" else [])
+    assert not caplog.messages
+
+
+def test_xml_is_read_in_its_declared_encoding(write):
+    text = SNDLIB_XML.replace("8859-1", "8859-2").replace("Basel", "Łódź")
+    assert read_network(write("net", text.encode("iso-8859-2"))).names[2] == "Łódź"
+
+
+def test_rocketfuel_latencies_are_delays_too(write):
+    links = read_network(write("latencies.intra", "A,+X1 B,+X2 7\n")).links
+    assert links == [Link(0, 1, 7, 7, 7)]
+
+
+@pytest.mark.parametrize(
+    "save", [nx.write_edgelist, nx.write_weighted_edgelist, nx.write_gml, nx.write_graphml]
+)
+def test_what_networkx_writes_reads_back(tmp_path, save):
+    graph = nx.les_miserables_graph()
+    save(graph, tmp_path / "net")
+    network = read_network(tmp_path / "net")
+    read = {
+        frozenset((network.name(k.source), network.name(k.target))): k.cost for k in network.links
+    }
+    assert read == {frozenset(ends): weight for *ends, weight in graph.edges(data="weight")}
+
+
+def test_an_untidy_zoo_file_is_mended_with_one_warning_for_each_kind(write, caplog):
+    more = """node [ id 3 label "Bern" ] node [ id 4 label "Alone" ] edge [ source 2 target 3 ]
+        edge [ source 1 target 0 LinkSpeedRaw 1e10 ] edge [ source 2 target 2 ] ]"""
+    network = read_network(write("net", GML.rstrip("]\n") + "]" + more))
+    assert (network.names, network.positions) == ([*NAMES, "Bern (2)"], [*SITES, None])
+    assert network.links[0].bandwidth_mbps == 10_000
+    assert figures(network)[2] == pytest.approx((2, 3, KM, KM, KM / 200, None))
+    kinds = ["repeat a label", "to itself", "4 of 5 nodes", "median", "1 parallel"]
+    assert [kind in text for kind, text in zip(kinds, caplog.messages, strict=True)] == [True] * 5
+
+
+def test_a_figure_without_a_unit_is_not_guessed(write, caplog):
+    assert read_network(write("net", "a b {'delay': 5}\n")).links == [Link(0, 1)]
+    assert "Use delay_ms" in caplog.text
+
+
+ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (f'<!DOCTYPE g [<!ENTITY e0 "x">{ENTITIES}]><graphml>&e9;</graphml>', "1: XML entities"),
+        ('<!DOCTYPE g SYSTEM "absent.dtd">\n<graphml>&e;</graphml>', "2: the entity 'e'"),
+        ("<graphml>" + "<a>" * 1000, "1: tags are nested"),
+        ("<!DOCTYPE html><html></html>", "1: .*download the raw file"),
+        (GRAPHML[:-30], "11: this is not valid XML"),
+        (GRAPHML.replace('target="2"', 'target="7"'), "11: a link leads to '7'"),
+        (GRAPHML.replace('"y">2', '"y">200'), "9: .*not on the globe"),
+        (GRAPHML.replace('id="1"', 'id="0"'), "8: node '0' is listed twice"),
+        (GML[:-2], "7: the file ends within"),
+        (GML.replace("source 1 ", ""), "7: this entry has no source"),
+        (GML.replace("Latitude 2 ]", "Latitude 2"), "6: this edge is not directly"),
+        ("graph [ " + "a [ " * 1000, "1: .*Check the quotes and brackets"),
+        (SNDLIB[: SNDLIB.index("  L2")], "11: the file ends without"),
+        (MINI_NDN.replace("10ms", "10"), "7: the delay is '10'. .* as in 10ms"),
+        (MINI_NDN.replace("bw=100", "bw=1,5"), "7: bw is '1,5'"),
+        (NDNSIM.replace("1Gbps", "fast"), "7: the bandwidth is 'fast'"),
+        (CCH.replace("<3>", "<3"), "2: .* is no router"),
+        ("1|2|0\n2|3\n", "2: .* is no AS relationship"),
+        ("a b 1\nb c -1\n", "2: cost is '-1'"),
+        ("a b 1 2\n", "1: .*at most a cost"),
+        ("a b {'weight': f()}\n", "1: .*cannot be read"),
+        ("New York,Boston\n", "1: .*source,target"),
+        ("a, b, 1\n", "1: .*source,target"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_bad_files_name_the_line_and_the_fix(write, content, message):
+    with pytest.raises(InputError, match=f"net, line {message}"):
+        read_network(write("net", content))
+
+
+@pytest.mark.parametrize("kind", CASES)
+@pytest.mark.parametrize(("limit", "word"), [("MAX_NODES", "nodes"), ("MAX_LINKS", "links")])
+def test_every_format_keeps_the_limits(write, monkeypatch, kind, limit, word):
+    monkeypatch.setattr(builder, limit, 1)
+    with pytest.raises(InputError, match=f"more than 1 {word}"):
+        read_network(write("net", CASES[kind][0]))
+
+
+def test_the_size_limit_counts_unpacked_bytes(write):
+    block = gzip.compress(b"a b\n" * (1 << 18))
+    with pytest.raises(InputError, match="over 128 MiB"):
+        read_network(write("net", block * ((files.MAX_FILE_BYTES >> 20) + 1)))
+
+
+def damaged(text, random):
+    pieces = re.findall(r"\w+|\W", text)
+    odd = [*'\0\n"<>[](){}#&|:=,-é', "nan", "1e999", "-1", "9" * 5000, "&#55296;", "&#0;", ""]
+    for _ in range(random.randint(1, 3)):
+        at = random.randrange(len(pieces))
+        pieces[at : at + random.choice([0, 1, 1, 9])] = [
+            random.choice(random.choice([odd, pieces]))
+        ]
+    return "".join(pieces)
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_damaged_files_give_a_sound_network_or_one_message(write, kind):
+    random, outcomes = Random(kind), set()
+    for _ in range(300):
+        path = write("net", damaged(CASES[kind][0], random))
+        try:
+            outcome = read_network(path)
+        except InputError as error:
+            outcome = error
+        outcomes.add(isinstance(outcome, Network))
+        if isinstance(outcome, Network):
+            assert len(set(outcome.names)) == len(outcome.within(0, 99)) == len(outcome.names)
+            assert all(0 <= (x or 0) < math.inf for link in figures(outcome) for x in link)
+        else:
+            form = (
+                r"net(, line \d+: .*\. [A-Z]|: this is not text|: there are no links|: no header)"
+            )
+            assert re.search(form, str(outcome))
+            assert "\n" not in str(outcome)
+    assert outcomes == {True, False}
+
+
+# The largest component's nodes, and the links of all components, are those in SOURCES.md.
+@pytest.mark.parametrize(
+    ("name", "nodes", "links", "links_outside"),
+    [
+        ("zoo/Abilene.graphml", 11, 14, 0),
+        ("zoo/Geant2012.graphml", 40, 61, 0),
+        ("zoo/Garr201201.graphml", 61, 75, 0),
+        ("zoo/Ntt.graphml", 32, 63, 0),
+        ("zoo/Nsfcnet.graphml", 9, 10, 0),
+        ("zoo/Kdl.graphml", 754, 895, 0),
+        ("zoo/Interoute.gml", 110, 146, 0),
+        ("zoo/BtLatinAmerica.gml", 45, 50, 0),
+        ("other/3257.r0.cch", 240, 405, 1),
+        ("other/1221.weights.intra", 104, 153, 2),
+        ("other/1221.latencies.intra", 104, 153, 2),
+        ("other/minindn-geant.conf", 45, 71, 0),
+        ("other/ndnsim-topo-abilene.txt", 11, 14, 0),
+        ("other/caida-as-rel-excerpt.txt", 1921, 2000, 10),
+        ("other/sndlib-polska.txt", 12, 18, 0),
+    ],
+)
+def test_published_files_have_their_true_sizes(shared, name, nodes, links, links_outside):
+    network = read_network(shared / "samples" / name)
+    assert (len(set(network.names)), len(network.links)) == (nodes, links - links_outside)

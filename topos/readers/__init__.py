@@ -1,0 +1,1 @@
+"""Readers of the files and graphs in which users bring their networks."""

@@ -1,0 +1,100 @@
+"""Recognises a network file by what it holds, whatever its name."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..network import Network
+from ..text import open_binary, read_text
+from . import internet, ndn, pairs
+from .edge_list import is_header, read_edge_list
+from .gml import read_gml
+from .graph import data_lines, shown
+from .sndlib import read_sndlib
+from .xml_formats import read_graphml, read_sndlib_xml
+
+MAX_FILE_BYTES = 128 << 20
+_BLOCK = 1 << 20
+# CAIDA's comments alone take hundreds of lines, so these count only lines with data.
+_LINES_SEARCHED = 50
+
+
+class Format(NamedTuple):
+    name: str
+    read: Callable[[Path], Network]
+
+
+_CSV = Format("CSV edge list", read_edge_list)
+# Known by how one of their first lines starts.
+_BY_KEYWORD = {
+    r"(?i)\[\s*(nodes|switches|links)\s*\]$": Format("Mini-NDN", ndn.read_mini_ndn),
+    r"(?i)router$": Format("ndnSIM", ndn.read_ndnsim),
+    r"\?SNDlib|NODES\s*\($": Format("SNDlib", read_sndlib),
+    r"(?i)graph\s*(\[|$)": Format("GML", read_gml),
+}
+
+
+def read_network(path: Path) -> Network:
+    read = recognise(path).read
+    _refuse_if_large(path)
+    return read(path)
+
+
+def recognise(path: Path) -> Format:
+    with open_binary(path) as file:
+        data = file.read(_BLOCK)
+    # JSON's rule for telling UTF-8, -16 and -32 apart suits any text that starts in ASCII.
+    head = re.sub("\r\n?", "\n", data.decode(json.detect_encoding(data), "replace"))
+    numbered = list(islice(data_lines(head, "#%;"), _LINES_SEARCHED))
+    lines = [line for _, line in numbered]
+    number, first = numbered[0] if numbered else (1, "")
+
+    if re.match(r"<([?!]|(\w+:)?(graphml|network|html|svg|gexf)\b)", first):
+        return _xml_format(path, head)
+    if any(map(is_header, lines)):
+        return _CSV
+    for pattern, known in _BY_KEYWORD.items():
+        if any(re.match(pattern, line) for line in lines):
+            return known
+    if internet.ROUTER.fullmatch(first) or internet.EXTERNAL_ROUTER.fullmatch(first):
+        return Format("Rocketfuel .cch", internet.read_rocketfuel)
+    if internet.RELATIONSHIP.fullmatch(first):
+        return Format("CAIDA AS relationships", internet.read_as_relationships)
+    if pairs.PAIR.fullmatch(first[:10_000]):
+        if any(",+" in line for line in lines):
+            return Format("Rocketfuel .intra", pairs.read_intra)
+        return Format("edge list", pairs.read_pairs)
+    # A header may be written as a comment, or start with an empty cell.
+    if any(map(is_header, head.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED])):
+        return _CSV
+    _refuse_if_large(path)
+    # Says so if this is not text at all.
+    read_text(path)
+    problem = f"{shown(first)} starts no known network format" if first else "there are no links"
+    raise InputError(
+        f"{path}, line {number}: {problem}. Start a CSV file with the line source,target; or use "
+        "GraphML, GML, SNDlib, Rocketfuel, CAIDA as-rel, Mini-NDN, ndnSIM or a networkx edge list."
+    )
+
+
+def _xml_format(path: Path, head: str) -> Format:
+    if re.search(r"<(\w+:)?graphml\b", head):
+        return Format("GraphML", read_graphml)
+    if re.search(r"<(\w+:)?networkStructure\b", head):
+        return Format("SNDlib XML", read_sndlib_xml)
+    raise InputError(
+        f"{path}, line 1: this is neither GraphML nor SNDlib's XML. Save the network as GraphML; "
+        "if this is a web page, download the raw file."
+    )
+
+
+def _refuse_if_large(path: Path) -> None:
+    with open_binary(path, MAX_FILE_BYTES) as file:
+        while file.read(_BLOCK):
+            pass
