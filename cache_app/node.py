@@ -161,6 +161,8 @@ class Node:
         reply.trail = (self.id, *reply.trail)
         if reply.fields:
             reply.fields = self._carry(reply.fields)
+        # Not at the look-up: chunks that the reply lacks are asked for again and would count twice.
+        self.store.note_miss(request.object, reply.chunks)
         if self.policy.admit(request, reply):
             self.store.put(request.object, reply.chunks, data)
 
@@ -214,7 +216,7 @@ class Node:
     def place(self, obj: int, chunks: range, data: bytes | None = None) -> None:
         """Stores chunks that were fetched for a placement."""
         self._usage.placement += self.catalog.bytes_in(obj, chunks)
-        self.store.put(obj, chunks, data)
+        self.store.put(obj, chunks, data, is_placed=True)
 
     def report(self) -> bytes:
         return codec.encode(dict(self.policy.report()))

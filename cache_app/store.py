@@ -16,6 +16,7 @@ class Store:
         self.held: dict[int, int] = {}
         self._catalog = catalog
         self._eviction = eviction
+        self._counts_misses = type(eviction).miss is not Eviction.miss
         self._bits = catalog.chunk_bits
         self._chunk_mask = (1 << self._bits) - 1
         self._data: dict[int, bytes] = {}
@@ -34,12 +35,23 @@ class Store:
         for chunk in chunks:
             self._eviction.hit(obj << self._bits | chunk)
 
+    def note_miss(self, obj: int, chunks: range) -> None:
+        """Tells the eviction policy that these requested chunks came from elsewhere."""
+        if self._counts_misses:
+            for chunk in chunks:
+                self._eviction.miss(obj << self._bits | chunk)
+
     def read(self, obj: int, chunks: range) -> bytes:
         base = obj << self._bits
         return b"".join([self._data[base | chunk] for chunk in chunks])
 
-    def put(self, obj: int, chunks: range, data: bytes | None = None) -> None:
-        """Stores the chunks that are new and no larger than the store, evicting to make room."""
+    def put(
+        self, obj: int, chunks: range, data: bytes | None = None, is_placed: bool = False
+    ) -> None:
+        """Stores the chunks that are new and no larger than the store, evicting to make room.
+
+        A placement may use the whole store, whatever limits the eviction sets for its parts.
+        """
         chunk_size, object_size = self._catalog.chunk_size, self._catalog.sizes[obj]
         for chunk in chunks:
             held = self.held.get(obj, 0)
@@ -55,7 +67,7 @@ class Store:
             if self._changed is not None:
                 self._changed.add(obj)
             self._eviction.insert(key, size)
-            self._make_room()
+            self._make_room(heed_overflow=not is_placed)
 
     def drop(self, obj: int, mask: int) -> None:
         for run in runs(mask & self.held.get(obj, 0)):
@@ -76,8 +88,8 @@ class Store:
         self._changed.clear()
         return changes
 
-    def _make_room(self) -> None:
-        while self.used > self._eviction.capacity:
+    def _make_room(self, heed_overflow: bool = False) -> None:
+        while self.used > self._eviction.capacity or (heed_overflow and self._eviction.overflows()):
             key = self._eviction.evict()
             if (
                 not isinstance(key, int)

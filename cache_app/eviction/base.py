@@ -26,3 +26,10 @@ class Eviction(ABC):
     @abstractmethod
     def evict(self) -> int:
         """Chooses a chunk, forgets it and returns its key."""
+
+    def miss(self, key: int) -> None:  # noqa: B027
+        """A requested chunk came from elsewhere. If it is to be stored, `insert` follows."""
+
+    def overflows(self) -> bool:
+        """Asked after a reply's chunk came in. True asks for an eviction although there is room."""
+        return False

@@ -1,0 +1,30 @@
+from itertools import count
+from random import Random
+
+from .base import Eviction
+from .parts import Ranking
+
+
+class Lfu(Eviction):
+    """Evicts the chunk with the fewest requests since it was stored, which may be the newcomer.
+
+    Of equals, the one that was stored first goes.
+    """
+
+    def __init__(self, capacity: int, random: Random) -> None:
+        super().__init__(capacity, random)
+        self.ranking = Ranking()
+        self.clock = count()
+
+    def insert(self, key: int, size: int) -> None:
+        self.ranking[key] = 1, next(self.clock)
+
+    def hit(self, key: int) -> None:
+        requests, stored_at = self.ranking[key]
+        self.ranking[key] = requests + 1, stored_at
+
+    def remove(self, key: int) -> None:
+        del self.ranking[key]
+
+    def evict(self) -> int:
+        return self.ranking.pop()[0]
