@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.cache_app.policies.base import Routing
+from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.topos import addresses
 from cachelab.topos.addresses import HOST_PORT, HTTP_PORT, USERS_PORT, Role
 from cachelab.topos.paths import Paths
 
 from .cookies import Cookie, Counts
 from .rules import Action, Consult, Learn, Match, Output, Rule, SetMac, Table, match
+from .setting import Setting
 
 IPV4 = match(eth_type=0x0800)
 _TCP = IPV4 + match(ip_proto=6)
@@ -67,6 +69,20 @@ def producer_rules(
         elif routing == "on-path":
             requests = match(ipv4_dst=addresses.masked(*prefix))
             yield steer(_PLAIN + 1, requests, paths.upstream(switch, producer))
+
+
+def hash_rules(
+    setting: Setting, content: ContentAddresses, switch: int, routing: Routing
+) -> Iterator[Rule]:
+    """Sends each object's misses to its responsible cache, whose own go on to the origin."""
+    if routing != "hash" or switch == setting.network.origin:
+        return
+    caches = caching_nodes(setting.capacities)
+    for obj in range(len(setting.catalog)):
+        cache = responsible(obj, caches)
+        if cache is not None and cache != switch:
+            [prefix] = content.prefixes(obj, setting.catalog.chunks(obj))
+            yield steer(_PLAIN + 1, match(ipv4_dst=addresses.masked(*prefix)), cache)
 
 
 def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:

@@ -8,6 +8,7 @@ from cachelab.cache_app.chunks import mask_of
 from cachelab.cache_app.node import Usage
 from cachelab.cache_app.placement import size_of
 from cachelab.cache_app.policies.base import Routing
+from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.directory import Directory
 from cachelab.controller.setting import Setting
 
@@ -43,6 +44,7 @@ def expected_second(
     for node, masks in enumerate(held):
         directory.update(node, {} if node in isolated else masks)
     held_anywhere = {obj for masks in held for obj in masks}
+    caches = caching_nodes(setting.capacities) if routing == "hash" else []
 
     def suppliers(client: int, obj: int) -> Iterator[tuple[Trail, int]]:
         """Each cache that the request may use, in order, with the chunks that it offers."""
@@ -51,6 +53,8 @@ def expected_second(
         if routing == "nearest" and client not in isolated:
             for run, holder in directory.sources(client, obj):
                 yield (client, holder), mask_of(run)
+        if (cache := responsible(obj, caches)) is not None and cache != client:
+            yield (client, cache), held[cache].get(obj, 0)
         while routing == "on-path":
             above = setting.paths.upstream(trail[-1], catalog.producer(obj))
             if above == setting.network.origin:
@@ -67,19 +71,19 @@ def expected_second(
                 needed ^= taken
                 if not needed:
                     return sizes
-        asked = trail if routing == "on-path" else (client,)
+        asked = trail if routing in ("on-path", "hash") else (client,)
         sizes[(*asked, setting.network.origin)] = size_of({obj: needed}, catalog)
         return sizes
 
     for client, demand in enumerate(rates):
-        # Objects that nobody holds all go one way, so one request can stand for them.
-        unheld: dict[int | None, list[int]] = {}
+        # Objects that nobody holds share a few ways, and one request can stand for each way.
+        unheld: dict[tuple[int | None, int | None], list[int]] = {}
         for obj, rate in demand.items():
             if obj in held_anywhere:
                 second.add_delivery(client, served(client, obj), catalog.producer(obj), rate)
             else:
-                unheld.setdefault(catalog.producer(obj), []).append(obj)
-        for producer, objects in unheld.items():
+                unheld.setdefault((catalog.producer(obj), responsible(obj, caches)), []).append(obj)
+        for (producer, _), objects in unheld.items():
             [trail] = served(client, objects[0])
             if rate := sum(demand[obj] for obj in objects):
                 mean_size = sum(demand[obj] * catalog.sizes[obj] for obj in objects) / rate

@@ -11,6 +11,7 @@ from cachelab.cache_app.placement import PolicyError
 from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies import CentralPolicy, Reply, Request
 from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.controller.central import CentralPlanner
 from cachelab.controller.directory import Directory
@@ -39,6 +40,7 @@ class Simulation:
         self._paths = setting.paths
         self._origin = setting.network.origin
         self._routing = policy.routing
+        self._caches = caching_nodes(setting.capacities)
         self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
@@ -126,6 +128,10 @@ class Simulation:
             return self._directory.route(node, obj, chunks)
         if self._routing == "on-path":
             return self._paths.upstream(node, self._catalog.producer(obj)), chunks
+        if self._routing == "hash":
+            cache = responsible(obj, self._caches)
+            if cache is not None and cache != node:
+                return cache, chunks
         return self._origin, chunks
 
     def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:

@@ -35,7 +35,7 @@ class Cache:
         self._node = node
         self._upstream = upstream
         self._announce = announce
-        self._relays = node.policy.routing == "on-path"
+        self._relays = node.policy.routing in ("on-path", "hash")
         # For each object, the fetches under way and the signal of each one's end.
         self._fetching: dict[int, dict[asyncio.Event, range]] = {}
 

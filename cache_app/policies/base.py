@@ -17,7 +17,7 @@ from cachelab.topos.paths import Paths
 from ..catalog import Catalog
 from .traffic import Reply, Request
 
-Routing = Literal["on-path", "nearest", "direct"]
+Routing = Literal["on-path", "nearest", "direct", "hash"]
 # Whole objects, or for each object the chunks wanted of it.
 Placement = Union[Mapping[int, Iterable[int]], Iterable[int]]
 
@@ -75,7 +75,8 @@ class NetworkView:
 class Policy:
     """Decides at one node, as traffic passes, what to keep. By itself it keeps nothing."""
 
-    # Where a miss goes: the next cache toward the origin, the cheapest holder, or the origin.
+    # Where a miss goes: the next cache toward the origin, the cheapest holder, the origin, or
+    # the object's responsible cache and from there the origin.
     routing: ClassVar[Routing] = "on-path"
 
     eviction: Annotated[str, Meta(description="which chunk leaves a full cache")] = "lru"

@@ -1,5 +1,9 @@
 """The policies that decide from a passing reply alone."""
 
+from typing import Annotated
+
+from msgspec import Meta
+
 from .base import Policy
 from .traffic import Reply, Request
 
@@ -22,6 +26,15 @@ class LeaveCopyDown(Policy):
 
     def admit(self, request: Request, reply: Reply) -> bool:
         return reply.hops == 1
+
+
+class Bernoulli(Policy):
+    """Each cache between the server and the user stores the reply with probability `p`."""
+
+    p: Annotated[float, Meta(ge=0, le=1, description="the chance that a cache stores")] = 0.2
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        return self.node.random.random() < self.p
 
 
 class Edge(LeaveCopyEverywhere):

@@ -10,6 +10,7 @@ import msgspec
 from cachelab.cache_app import codec
 from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies.base import stores_replies
+from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
 
@@ -40,7 +41,9 @@ class Player:
         relays = bool(experiment.setting.catalog.producers) or any(
             paths.upstream(node) != network.origin for node in network.nodes
         )
-        self._shares_caches = {"nearest": True, "on-path": relays, "direct": False}[policy.routing]
+        self._shares_caches = {"on-path": relays, "direct": False}.get(policy.routing, True)
+        is_hashed = policy.routing == "hash"
+        self._hashed_caches = caching_nodes(experiment.setting.capacities) if is_hashed else []
         self._pacer = Pacer(
             scenario.workload.pace, scenario.emulation.concurrency, in_order=self._shares_caches
         )
@@ -95,7 +98,10 @@ class Player:
         """Requests that could change each other's outcome keep their order at any pace."""
         if not stores_replies(self._policy):
             return []
-        return [("node", node), ("object", obj)] if self._shares_caches else [("node", node)]
+        keys = [("node", node), ("object", obj)] if self._shares_caches else [("node", node)]
+        if (cache := responsible(obj, self._hashed_caches)) is not None and cache != node:
+            keys.append(("node", cache))
+        return keys
 
     async def _request(self, interval: Interval, node: int, obj: int) -> None:
         try:

@@ -4,6 +4,7 @@ import pytest
 
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES
+from cachelab.cache_app.policies.hashing import responsible
 from cachelab.controller import counters, pipeline
 from cachelab.controller.directory import Directory
 from cachelab.controller.setting import Setting
@@ -80,6 +81,25 @@ def test_each_chunk_is_steered_to_its_cheapest_holder(seed, radius):
                 )
             bypass = fake.send(node, ip(Role.FETCH_FROM_ORIGIN, node), CONTENT.ip(obj, 0))
             assert bypass[-1] == network.origin
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_hashed_misses_pass_the_responsible_cache_and_then_reach_the_origin(seed):
+    random = Random(seed)
+    network = random_network(random)
+    catalog = Catalog([random.randint(1, 50) for _ in range(20)], 10, 10)
+    content = ContentAddresses(catalog)
+    caches = sorted(random.sample(network.nodes, seed % len(network.nodes)))
+    setting = Setting(network, catalog, [10 * (node in caches) for node in network.nodes])
+    fake, _ = install(network, "hash")
+    for switch in range(network.origin + 1):
+        fake.apply(switch, pipeline.hash_rules(setting, content, switch, "hash"))
+        assert not list(pipeline.hash_rules(setting, content, switch, "on-path"))
+    for obj in range(20):
+        address, cache = content.ip(obj, catalog.chunks(obj)[-1]), responsible(obj, caches)
+        for node in network.nodes:
+            server = fake.send(node, ip(Role.FETCH, node), address)[-1]
+            assert server == (network.origin if cache in (node, None) else cache)
 
 
 def test_the_wire_account_of_a_known_exchange():

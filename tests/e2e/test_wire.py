@@ -2,7 +2,7 @@ import pytest
 
 from tests.helpers import example_policy, read_csv
 
-POLICIES = ["lce", "lcd", "nrr", "lfu", "Stripes"]
+POLICIES = ["lce", "lcd", "probcache", "hash", "nrr", "lfu", "Stripes"]
 
 
 @pytest.fixture(scope="module", params=["transit", "Paris", "producers"])

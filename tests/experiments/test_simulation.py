@@ -1,27 +1,34 @@
 import json
 import math
 
+import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from cachelab.experiments import RunError
 from cachelab.experiments import run as run_scenario
 from tests.helpers import example_policy, read_csv, read_summary
 
+ICARUS_ROWS = [
+    *(("LCE", eviction) for eviction in ("LRU", "FIFO", "IN_CACHE_LFU", "SLRU")),
+    *((strategy, "LRU") for strategy in ("LCD", "EDGE", "CL4M")),
+]
 
-@pytest.mark.parametrize(
-    ("strategy", "eviction"), [("LCE", "LRU"), ("LCE", "FIFO"), ("LCD", "LRU"), ("EDGE", "LRU")]
-)
+
+@pytest.mark.parametrize(("strategy", "eviction"), ICARUS_ROWS)
 def test_hits_per_router_equal_icarus(shared, results_of, strategy, eviction):
     case = shared / "reference" / "mesh"
     reference = json.loads((case / "expected.json").read_text())
-    [row] = [
-        r for r in reference["results"] if (r["strategy"], r["policy"]) == (strategy, eviction)
-    ]
+    rows = {(row["strategy"], row["policy"]): row for row in reference["results"]}
+    assert rows.keys() == set(ICARUS_ROWS)
+    row = rows[strategy, eviction]
     scenario = {
         "topology": {"source": str(case / "links.csv"), "origin": [reference["origin_router"]]},
         "caches": {"size": reference["cache_size"]},
         "workload": {"kind": "trace", "file": str(case / "requests.csv")},
-        "policy": [{"name": strategy.lower(), "eviction": eviction.lower()}],
+        "policy": [
+            {"name": strategy.lower(), "eviction": eviction.removeprefix("IN_CACHE_").lower()}
+        ],
     }
     delay = {"topology.origin_delay_ms": reference["origin_link_delay_ms"]}
     [run] = results_of(scenario, overrides=delay).runs
@@ -29,6 +36,29 @@ def test_hits_per_router_equal_icarus(shared, results_of, strategy, eviction):
     assert run["metrics"]["hit_ratio"] == row["cache_hits"] / reference["requests"]
     access_ms = 2 * reference["client_link_delay_ms"]
     assert run["metrics"]["path_rtt_ms"] + access_ms == pytest.approx(row["mean_latency_ms"])
+
+
+@pytest.mark.parametrize("eviction", ["lru", "fifo", "random"])
+def test_a_single_cache_agrees_with_ches_approximation(results_of, eviction):
+    popularity = np.arange(1, 1001) ** -0.8
+    popularity /= popularity.sum()
+
+    def held(time):
+        """Each object's chance of being stored, if an entry lasts this many requests."""
+        asked = popularity * time
+        return 1 - np.exp(-asked) if eviction == "lru" else asked / (1 + asked)
+
+    expected = popularity @ held(brentq(lambda time: held(time).sum() - 100, 1, 1e6))
+    scenario = {
+        "topology": {"source": "line:1"},
+        "catalog": {"objects": 1000, "chunks": 1},
+        "caches": {"size": 100},
+        "workload": {"alpha": 0.8, "rate": 1000, "duration": 52, "warmup": 2},
+        "metrics": {"bound": False},
+        "policy": [{"name": "lce", "eviction": eviction}],
+    }
+    # 50,000 requests: a standard error of about 0.002.
+    assert results_of(scenario).runs[0]["metrics"]["hit_ratio"] == pytest.approx(expected, abs=0.01)
 
 
 def test_lfu_on_cost239_gives_the_closed_form(results_of):

@@ -1,0 +1,56 @@
+"""The policies under which exactly one cache between the server and the user stores a reply."""
+
+from __future__ import annotations
+
+from .base import NetworkView, Policy
+from .traffic import Reply, Request
+
+
+class OneCopy(Policy):
+    """Caches claim a request on its way up. The last to claim it below the server stores."""
+
+    def claims(self, request: Request) -> bool:
+        """Whether this cache is to be preferred to all those that the request has passed."""
+        raise NotImplementedError
+
+    def on_request(self, request: Request) -> None:
+        if self.node.capacity and self.claims(request):
+            request.fields["by"] = self.node.id
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        if request.fields.get("by") != self.node.id or "kept" in reply.fields:
+            return False
+        reply.fields["kept"] = True
+        return True
+
+
+class RandomChoice(OneCopy):
+    """One of the caches below the server, chosen uniformly, stores the reply."""
+
+    def claims(self, request: Request) -> bool:
+        # Reservoir sampling: the choice is uniform wherever the request ends.
+        caches = request.fields["caches"] = request.fields.get("caches", 0) + 1
+        return self.node.random.randrange(caches) == 0
+
+
+class CacheLessForMore(OneCopy):
+    """Cache less for more: the cache below the server with the highest betweenness stores."""
+
+    def plan(self, network: NetworkView) -> list[float]:
+        import networkx as nx
+
+        net = network.paths.network
+        graph = nx.Graph([(link.source, link.target) for link in net.links])
+        graph.add_edges_from((node, ("users", node)) for node in net.nodes)
+        # A stub for each of the origin's links, since no path leads through the origin.
+        graph.add_edges_from((link.target, ("origin", link.target)) for link in net.origin_links)
+        betweenness = nx.betweenness_centrality(graph)
+        # Rounded, so that symmetric nodes tie.
+        return [round(betweenness[node], 12) for node in net.nodes]
+
+    def claims(self, request: Request) -> bool:
+        # A tie goes to the cache nearest the user.
+        if self.node.plan <= request.fields.get("best", -1):
+            return False
+        request.fields["best"] = self.node.plan
+        return True

@@ -1,0 +1,41 @@
+"""ProbCache, of Psaras, Chai and Pavlou."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from .base import Policy
+from .traffic import Reply, Request
+
+
+class ProbCache(Policy):
+    """ProbCache: caches store at random, the likelier the nearer the user and the more room below.
+
+    p = N / (time_window · own size) · (x / c)^c. The reply's path has c caches, with the server
+    if that is one. This is the x-th below the server. N is the capacity from the node above this
+    one down to the user.
+    """
+
+    time_window: Annotated[float, Meta(gt=0, description="divides every probability")] = 10
+
+    def on_request(self, request: Request) -> None:
+        caches, room = request.fields.get("path", (0, 0))
+        request.fields["path"] = caches + bool(self.node.capacity), room + self.node.capacity
+
+    def on_hit(self, request: Request, reply: Reply) -> None:
+        caches, _ = request.fields["path"]
+        reply.fields["path"] = caches, 0, self.node.capacity
+
+    def admit(self, request: Request, reply: Reply) -> bool:
+        size = self.node.capacity
+        caches_so_far, room = request.fields["path"]
+        # The origin sets no fields, and has no cache.
+        caches, rank, size_above = reply.fields.get("path", (caches_so_far, 0, 0))
+        rank += bool(size)
+        reply.fields["path"] = caches, rank, size
+        if not size:
+            return False
+        chance: float = (room + size_above) / (self.time_window * size) * (rank / caches) ** caches
+        return self.node.random.random() < chance
