@@ -57,6 +57,7 @@ class Session:
             rules += pipeline.producer_rules(
                 setting.paths, setting.catalog, self._content, switch, policy.routing
             )
+            rules += pipeline.hash_rules(setting, self._content, switch, policy.routing)
             if counts_demand(policy) and switch != setting.network.origin:
                 rules += pipeline.demand_rules(setting.catalog, self._content, switch)
             if self._switches.wiring:

@@ -113,8 +113,6 @@ def _experiment_problem(experiment: Experiment) -> str | None:
     nodes, catalog = len(experiment.setting.network.nodes), experiment.setting.catalog
     if experiment.scenario.metrics.expected:
         return "metrics.expected makes no requests to emulate. Remove it"
-    if catalog.producers and nodes * len(catalog) > MAX_OBJECT_RULES:
-        return f"producers need nodes × objects rules, at most {MAX_OBJECT_RULES:,}. Use fewer"
     if nodes > addresses.MAX_EMULATED_NODES:
         return f"emulation takes {addresses.MAX_EMULATED_NODES} nodes, not {nodes}. Use fewer"
     if max(catalog.sizes) > MAX_OBJECT_BYTES:
@@ -123,10 +121,12 @@ def _experiment_problem(experiment: Experiment) -> str | None:
     if len(catalog) > limit or ContentAddresses(catalog).used > limit:
         return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
     for spec in experiment.policies:
-        if counts_demand(spec.create()) and nodes * len(catalog) > MAX_OBJECT_RULES:
+        policy = spec.create()
+        has_object_rules = catalog.producers or policy.routing == "hash" or counts_demand(policy)
+        if has_object_rules and nodes * len(catalog) > MAX_OBJECT_RULES:
             return (
-                f"{spec.label} needs a flow counter for each node and object, at most "
-                f'{MAX_OBJECT_RULES:,}. Use fewer objects or demand = "oracle"'
+                f"{spec.label} needs a flow rule for each node and object here, and emulation "
+                f"takes {MAX_OBJECT_RULES:,}. Use fewer objects"
             )
     return None
 

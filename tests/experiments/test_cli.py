@@ -61,6 +61,7 @@ def test_nothing_is_overwritten(tmp_path, write):
         (["demo", "--policy", "lfuu"], {}, "Did you mean 'lfu'?"),
         (["demo", "--set", "topology.origin=Rome"], {}, "no node 'Rome'"),
         (["demo", "--set", "topology.source=line:300"], {}, "250 nodes, not 300"),
+        (["demo", "--policy", "hash", "--set", "catalog.objects=20000"], {}, "takes 200,000"),
         (["demo"], {"PATH": "/nowhere"}, "sudo apt-get install mininet openvswitch-switch"),
     ],
 )
