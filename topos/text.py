@@ -36,6 +36,12 @@ _SIGNATURES = {
 }
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar(\x0000|  \x00)", re.DOTALL)
 _BLOCK = 1 << 20
+_LONGEST_LINE = 1 << 16
+_LONGEST_DAMAGE = 256 << 20
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+# What `Lines` gives in place of a line that is not text.
+DAMAGED = "\ufffd"
 
 
 def open_binary(path: Path, limit: int | None = None) -> BinaryIO:
@@ -49,7 +55,7 @@ def open_binary(path: Path, limit: int | None = None) -> BinaryIO:
         file = stack.enter_context(path.open("rb"))
         head = file.peek(16)
         kind = next((kind for kind, mark in _SIGNATURES.items() if mark.match(head)), None)
-        if kind is None and limit is not None and path.stat().st_size > limit:
+        if limit is not None and path.stat().st_size > limit:
             raise _too_large(path, limit)
         source = stack.enter_context(_decompressing(kind, file)) if kind else file
         content = io.BufferedReader(_Content(path, source, kind, limit, stack.pop_all()), 1 << 16)
@@ -81,13 +87,62 @@ def detect_encoding(path: Path, limit: int | None = None) -> str:
     if _decodes(path, marked or "utf-8", limit):
         return marked or "utf-8"
     if marked is None and _decodes(path, "cp1252", limit):
-        log.warning(
-            "%s is not UTF-8, so it is read as Windows-1252. "
-            "If names look wrong, save it as UTF-8.",
-            path,
-        )
+        _warn_of_code_page(path)
         return "cp1252"
     raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8 text.")
+
+
+class Lines:
+    """The lines of a file of any length, without their ends. Bad bytes spoil only their line."""
+
+    def __init__(self, path: Path, limit: int | None = None) -> None:
+        self.path = path
+        self._limit = limit
+        self._encoding = _marked_encoding(path) or "utf-8"
+        self._has_warned = False
+
+    def __iter__(self) -> Iterator[str]:
+        errors = "surrogateescape" if self._encoding.startswith("utf-8") else "replace"
+        with io.TextIOWrapper(open_binary(self.path, self._limit), self._encoding, errors) as file:
+            while block := file.read(_LONGEST_LINE):
+                rest = self._rest_of_line(file)
+                text = block + rest
+                lines = text.removesuffix("\n").split("\n")
+                is_plain = text.isascii() and not _CONTROLS.search(text)
+                if is_plain and len(lines[-1]) <= _LONGEST_LINE:
+                    yield from lines
+                else:
+                    yield from map(self._mended, lines)
+
+    def _rest_of_line(self, file: TextIO) -> str:
+        """Of a line that is too long, only enough to show that it is."""
+        rest = part = file.readline(_LONGEST_LINE + 1)
+        dropped = 0
+        while part and not part.endswith("\n"):
+            part = file.readline(_BLOCK)
+            dropped += len(part)
+            if dropped > _LONGEST_DAMAGE:
+                raise InputError(f"{self.path}: this is not text, since it has no line ends.")
+        return rest
+
+    def _mended(self, line: str) -> str:
+        if len(line) > _LONGEST_LINE:
+            return DAMAGED
+        # Joined files have byte-order marks inside, and a log cut while open starts with zeros.
+        line = line.lstrip("\ufeff\0")
+        if _CONTROLS.search(line):
+            return DAMAGED
+        if not _UNDECODED.search(line):
+            return line
+        try:
+            line = line.encode(errors="surrogateescape").decode("cp1252")
+        except UnicodeError:
+            # Another code page. Escapes keep different names apart.
+            line = line.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        if not self._has_warned:
+            self._has_warned = True
+            _warn_of_code_page(self.path)
+        return line
 
 
 class _Content(io.RawIOBase):
@@ -155,6 +210,13 @@ def _explaining_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
 
 
+def _warn_of_code_page(path: Path) -> None:
+    log.warning(
+        "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.",
+        path,
+    )
+
+
 def _too_large(path: Path, limit: int) -> InputError:
     size = f"{limit >> 30} GiB" if limit >> 30 else f"{limit >> 20} MiB"
     return InputError(f"{path}: it holds over {size}. Use a part of it.")
@@ -167,10 +229,9 @@ def _marked_encoding(path: Path) -> str | None:
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero that pads every ASCII character.
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    if head[0::2].count(0) > len(head) / 4:
-        return "utf-16-be"
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 

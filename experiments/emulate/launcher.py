@@ -18,6 +18,7 @@ from ..experiment import Experiment
 from ..monitor import Monitor
 from ..output.folder import OutputFolder
 from ..recording import Recording
+from ..workloads import Trace
 from .job import Job, Terminal
 from .processes import last_lines
 from .requirements import ryu_manager, tool_path, unshare_command
@@ -38,13 +39,16 @@ def emulate(
         logs = os.open(folder.logs.path, os.O_RDONLY | os.O_DIRECTORY)
         stack.callback(os.close, logs)
         terminal = stack.enter_context(_lending_terminal()) if as_shell else None
+        inherited = [logs, *(terminal.descriptors if terminal else ())]
+        if isinstance(experiment.workload, Trace):
+            inherited.append(experiment.workload.descriptor)
         with theirs:
             worker = subprocess.Popen(
                 [*unshare_command(), sys.executable, "-m", f"{__package__}.worker"],
                 stdin=theirs.fileno(),
                 stdout=log,
                 stderr=log,
-                pass_fds=[logs, *(terminal.descriptors if terminal else ())],
+                pass_fds=inherited,
                 env=_environment(),
                 # So that no file of the user's stands in for a module.
                 cwd="/",

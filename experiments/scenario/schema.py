@@ -12,6 +12,9 @@ NotNegative = Annotated[float, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
 Size = Annotated[int, Meta(ge=0)] | str
 Pace = Literal["fast", "real", "lockstep"]
+TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]
+# A heading, or a position from 1.
+Column = Annotated[int, Meta(ge=1, le=10_000)] | Annotated[str, Meta(min_length=1)]
 
 
 Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
@@ -51,11 +54,25 @@ class PhaseSection(Struct):
     reshuffle: bool = False
 
 
+class ColumnsSection(Struct, omit_defaults=True):
+    """How to read a CSV trace. None leaves it to the file."""
+
+    time: Column | None = None
+    node: Column | None = None
+    client: Column | None = None
+    object: Column | None = None
+    size: Column | None = None
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
 class WorkloadSection(Struct):
     """None stands for a default that depends on the kind of workload."""
 
     kind: Literal["zipf", "weibull", "trace"] | None = None
     file: str | None = None
+    format: TraceFormat | None = None
+    columns: ColumnsSection = field(default_factory=ColumnsSection)
     alpha: NotNegative | None = None
     shape: Annotated[float, Meta(ge=0.01, le=10)] | None = None
     scale: Annotated[float, Meta(ge=0.01, le=1e12)] | None = None

@@ -11,9 +11,9 @@ from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 
 from ..workloads import Poisson, Trace, Workload
-from ..workloads.trace import read_trace
+from ..workloads.readers import read_trace
 from .document import Document
-from .schema import MAX_CHUNKS, CatalogSection, Scenario
+from .schema import MAX_CHUNKS, CatalogSection, Scenario, WorkloadSection
 from .site import read_folder, requested_file, server_catalog
 from .sizes import parse_bytes
 from .synthetic import refuse_endless, resolve_synthetic
@@ -25,7 +25,7 @@ _SYNTHETIC_KEYS = {"rate", "nodes", "regions", "locality", "phase"}
 _OWN_KEYS = {
     "zipf": {"alpha", *_SYNTHETIC_KEYS},
     "weibull": {"shape", "scale", *_SYNTHETIC_KEYS},
-    "trace": {"file"},
+    "trace": {"file", "format", "columns", "rate"},
 }
 
 
@@ -36,7 +36,7 @@ def resolve_workload(
     section = scenario.workload
     section.kind = section.kind or ("trace" if section.file else "zipf")
     for key in sorted(set().union(*_OWN_KEYS.values()) - _OWN_KEYS[section.kind]):
-        if getattr(section, key) is not None:
+        if getattr(section, key) != getattr(WorkloadSection(), key):
             problem = f"a {section.kind} workload has no {key}. Remove it, or set kind."
             raise document.error(("workload", key), problem)
     wanted, site, catalog, sizes, trace = scenario.catalog, Site(), None, None, None
@@ -77,7 +77,7 @@ def _read_trace(
             ("workload", "file"), f"there is no file {str(path)!r}. Check the path."
         )
     number_of = partial(requested_file, site) if site.folder else None
-    trace, sizes = read_trace(path, network, section.duration, number_of)
+    trace, sizes = read_trace(path, network, section, scenario.seed, number_of)
     section.file, section.duration = os.path.abspath(path), trace.duration
     if wanted.objects not in (None, trace.object_count):
         log.warning("catalog.objects is ignored: the trace names %d objects.", trace.object_count)

@@ -80,8 +80,11 @@ def test_sized_objects_stay_whole_unless_a_chunk_size_is_given(write, catalog, c
     ("rows", "message"),
     [
         ("", "no requests"),
-        ("0,n0,a,1\n1,N1,a,1", "line 3: the network has no node 'N1'. Did you mean 'n1'"),
-        ("01/02/2024 10:00,n0,a,1", "line 2: time is '01/02/2024 10:00'"),
+        ("0,n0,a,1\n1,n11,a,1", "line 3: the network has no node 'n11'. Did you mean 'n1'"),
+        ("01/02/2024,n0,a,1\n02/02/2024,n0,a,1", "line 2: .*'01/02/2024'.*date_order"),
+        ("1700000000000,n0,a,1", "line 2: .*time_unit"),
+        ("20240131,n0,a,1", "may be a date"),
+        ("13:05:00,n0,a,1", "line 2: time is '13:05:00'"),
         ("2024-02-30,n0,a,1", "line 2: time is '2024-02-30'"),
         ("2024-02-01,n0,a,1\n5,n0,a,1", "line 3: time is '5'"),
         ("0,n0,a,1.5", "line 2: size is '1.5'"),

@@ -1,0 +1,50 @@
+"""libCacheSim's binary format, oracleGeneral."""
+
+import struct
+from collections.abc import Iterator
+
+from cachelab.topos.table import RowError
+from cachelab.topos.text import open_binary
+
+from .base import MAX_TRACE_BYTES, Reader, Request
+
+# Seconds, the object, its size, and the number of the next request for it.
+_RECORD = struct.Struct("<IQIq")
+_NEVER = (-2, -1, 2**63 - 1)
+# Eight bytes of text, even in UTF-32, make a larger number.
+_MOST_REQUESTS = 1 << 35
+
+
+def _is_plausible(time: int, obj: int, size: int, following: int) -> bool:
+    return (0 <= following < _MOST_REQUESTS or following in _NEVER) and any((obj, size, following))
+
+
+class OracleGeneral(Reader):
+    _unit = "record"
+
+    def is_recognised(self) -> bool:
+        """The format has no signature, but few values make sense as a next request."""
+        with open_binary(self.path, MAX_TRACE_BYTES) as file:
+            records = list(_whole_records(file.read(_RECORD.size * 100)))
+        return sum(_is_plausible(*record) for record in records) > 0.8 * len(records)
+
+    def __iter__(self) -> Iterator[Request]:
+        with open_binary(self.path, MAX_TRACE_BYTES) as file:
+            while block := file.read(_RECORD.size << 12):
+                for time, obj, size, following in _whole_records(block):
+                    self.line += 1
+                    if _is_plausible(time, obj, size, following):
+                        yield time, "", str(obj), size
+                    else:
+                        self._skip_record("unreadable")
+                if len(block) % _RECORD.size:
+                    self.line += 1
+                    self._skip_record("cut short")
+
+    def _skip_record(self, reason: str) -> None:
+        error = self.error("this is not a whole oracleGeneral record.")
+        self._skip_fault(RowError(str(error), reason))
+
+
+def _whole_records(block: bytes) -> Iterator[tuple[int, ...]]:
+    return _RECORD.iter_unpack(block[: len(block) - len(block) % _RECORD.size])
