@@ -17,7 +17,7 @@ from cachelab.experiments import InputError
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.scenario.schema import ColumnsSection, WorkloadSection
 from cachelab.experiments.workloads import spool
-from cachelab.experiments.workloads.readers import formats, load, objects, read_trace
+from cachelab.experiments.workloads.readers import formats, load, objects, oracle, read_trace
 from cachelab.topos.network import Network
 
 NETWORK = Network(["Zürich", "Bern", "Basel"], [])
@@ -227,6 +227,9 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(objects, "MAX_OBJECTS", 1)
     with pytest.raises(InputError, match="line 2: over 1 objects"):
         read(CLF)
+    monkeypatch.setattr(oracle, "MAX_OBJECTS", 1)
+    with pytest.raises(InputError, match="trace: over 1 objects"):
+        read(ORACLE[:48])
     monkeypatch.setattr(formats, "MAX_TRACE_BYTES", 1 << 20)
     for pack in (bytes, gzip.compress):
         with pytest.raises(InputError, match="over 1 MiB"):

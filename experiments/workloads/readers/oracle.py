@@ -3,13 +3,18 @@
 import struct
 from collections.abc import Iterator
 
+import numpy as np
+
+from cachelab.topos.errors import InputError
 from cachelab.topos.table import RowError
 from cachelab.topos.text import open_binary
 
+from ...scenario.schema import MAX_OBJECTS
 from .base import MAX_TRACE_BYTES, Reader, Request
 
 # Seconds, the object, its size, and the number of the next request for it.
 _RECORD = struct.Struct("<IQIq")
+_FIELDS = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _NEVER = (-2, -1, 2**63 - 1)
 # Eight bytes of text, even in UTF-32, make a larger number.
 _MOST_REQUESTS = 1 << 35
@@ -29,6 +34,7 @@ class OracleGeneral(Reader):
         return sum(_is_plausible(*record) for record in records) > 0.8 * len(records)
 
     def __iter__(self) -> Iterator[Request]:
+        self._refuse_too_many_objects()
         with open_binary(self.path, MAX_TRACE_BYTES) as file:
             while block := file.read(_RECORD.size << 12):
                 for time, obj, size, following in _whole_records(block):
@@ -40,6 +46,23 @@ class OracleGeneral(Reader):
                 if len(block) % _RECORD.size:
                     self.line += 1
                     self._skip_record("cut short")
+
+    def _refuse_too_many_objects(self) -> None:
+        """A quick pass, since each object has one last request. Published traces can be vast."""
+        last_requested, count = [], 0
+        with open_binary(self.path, MAX_TRACE_BYTES) as file:
+            while count <= MAX_OBJECTS and (block := file.read(_RECORD.size << 14)):
+                records = np.frombuffer(block, _FIELDS, len(block) // _RECORD.size)
+                ids = np.sort(records["object"][np.isin(records["next"], _NEVER)])
+                # Repeats show that the file's writer did not fill the field in.
+                if np.any(ids[1:] == ids[:-1]):
+                    return
+                last_requested.append(ids)
+                count += len(ids)
+        if count > MAX_OBJECTS:
+            ids = np.sort(np.concatenate(last_requested))
+            if np.count_nonzero(ids[1:] != ids[:-1]) >= MAX_OBJECTS:
+                raise InputError(f"{self.path}: over {MAX_OBJECTS:,} objects. Use a part of it.")
 
     def _skip_record(self, reason: str) -> None:
         error = self.error("this is not a whole oracleGeneral record.")
