@@ -154,6 +154,10 @@ def test_xml_is_read_in_its_declared_encoding(write):
     assert read_network(write("net", text.encode("iso-8859-2"))).names[2] == "Łódź"
 
 
+def test_accents_match_however_they_are_composed(write):
+    assert read_network(write("net", SNDLIB_XML.replace("ü", "u\u0308", 1))).names == NAMES
+
+
 def test_rocketfuel_latencies_are_delays_too(write):
     links = read_network(write("latencies.intra", "A,+X1 B,+X2 7\n")).links
     assert links == [Link(0, 1, 7, 7, 7)]
@@ -273,6 +277,7 @@ def test_damaged_files_give_a_sound_network_or_one_message(write, kind):
 
 
 # The largest component's nodes, and the links of all components, are those in SOURCES.md.
+# The other components are trees, so their links follow from the counts there.
 @pytest.mark.parametrize(
     ("name", "nodes", "links", "links_outside"),
     [

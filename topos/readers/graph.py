@@ -102,7 +102,8 @@ class Graph:
         if not self._declares:
             self._labels.setdefault(source)
             self._labels.setdefault(target)
-        self._links.append((self.line, source, target, self._figures(_filled(attributes))))
+        figures = self._figures(_filled(attributes)) if attributes else (None, None, None, None)
+        self._links.append((self.line, source, target, figures))
         check_size(self.where, len(self._labels), len(self._links))
 
     def position(self, x: object, y: object) -> Position:

@@ -10,6 +10,7 @@ from xml.parsers import expat
 
 from ..builder import check_size
 from ..network import Network
+from ..table import clean_name
 from ..text import open_binary, read_text
 from .graph import Graph, fold, shown
 from .sndlib import Site, add_sites
@@ -84,7 +85,7 @@ def read_sndlib_xml(path: Path) -> Network:
 def _required(graph: Graph, element: _Element, name: str) -> str:
     if name not in element.attributes:
         raise graph.error(f'this <{element.tag}> has no {name}. Add {name}="...".')
-    return element.attributes[name].strip()
+    return clean_name(element.attributes[name])
 
 
 def _elements(graph: Graph, path: Path, wanted: Collection[str]) -> Iterator[_Element]:
@@ -114,7 +115,7 @@ def _elements(graph: Graph, path: Path, wanted: Collection[str]) -> Iterator[_El
         if tag in wanted:
             finished.append(unfinished.pop())
         elif unfinished:
-            unfinished[-1].texts[key] = "".join(pieces).strip()
+            unfinished[-1].texts[key] = clean_name("".join(pieces))
 
     def doctype(name: str, system: str | None, public: str | None, has_subset: bool) -> None:
         # Entities are declared there, and a few lines of them can expand to gigabytes.
