@@ -14,7 +14,7 @@ from .emulate.launcher import emulate
 from .emulate.requirements import require
 from .experiment import Experiment
 from .monitor import Monitor
-from .output.files import scenario_text, write_results
+from .output.files import write_results, write_scenario
 from .output.folder import OutputFolder
 from .output.outcome import Outcome
 from .scenario.resolve import load_experiment
@@ -82,8 +82,7 @@ def execute(
     experiment: Experiment, backend: str, folder: OutputFolder, monitor: Monitor
 ) -> Results:
     """Runs the experiment and writes what came of it, also after an error or an interrupt."""
-    scenario = scenario_text(experiment, folder.path)
-    folder.write("scenario.toml", scenario)
+    scenario = write_scenario(folder, experiment)
     error, bound = None, Bound(note="the run did not finish")
     with monitor.stopping_on_signals():
         try:

@@ -28,12 +28,19 @@ GRAPH_FILE = "network.gml"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def write_scenario(folder: Folder, experiment: Experiment) -> str:
+    """Writes what is needed to repeat the run, and returns the text of scenario.toml."""
+    if experiment.scenario.topology.source == GRAPH_SOURCE:
+        folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
+    text = _scenario_text(experiment, folder.path)
+    folder.write("scenario.toml", text)
+    return text
+
+
 def write_results(
     folder: Folder, experiment: Experiment, outcomes: list[Outcome], bound: Bound, error: str | None
 ) -> dict[str, Any]:
     """Writes summary.json and the CSV files, and returns what summary.json holds."""
-    if experiment.scenario.topology.source == GRAPH_SOURCE:
-        folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
     runs = [outcome.summary for outcome in outcomes]
     summary = {
         "format": FORMAT,
@@ -69,7 +76,7 @@ def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def scenario_text(experiment: Experiment, folder: Path) -> str:
+def _scenario_text(experiment: Experiment, folder: Path) -> str:
     """The scenario with every default filled in, and its paths relative to `folder`."""
 
     def relative(path: str) -> str:

@@ -1,0 +1,29 @@
+"""tests/formats/N holds a scenario as format N stored it, and the summary that it gave.
+These files are never edited: a later release must still run the one and give the other."""
+
+import json
+
+import pytest
+
+from tests.helpers import ROOT
+
+VARYING = {"version", "wall_seconds"}
+
+
+def assert_contains(new, old, place="summary"):
+    if isinstance(old, dict):
+        for key in old.keys() - VARYING:
+            assert_contains(new[key], old[key], f"{place}.{key}")
+    elif isinstance(old, list):
+        for position, (new_item, old_item) in enumerate(zip(new, old, strict=True)):
+            assert_contains(new_item, old_item, f"{place}[{position}]")
+    else:
+        assert new == pytest.approx(old), place
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "formats").iterdir()), ids=lambda f: f.name
+)
+def test_a_stored_scenario_gives_every_stored_result(folder, results_of):
+    stored = json.loads((folder / "summary.json").read_text())
+    assert_contains(results_of(folder / "scenario.toml").summary, stored)
