@@ -20,7 +20,7 @@ setup(
         for package in find_packages(include=[f"{folder}*" for folder in FOLDERS])
     ],
     package_dir={f"cachelab.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed"], "cachelab.experiments": ["templates/*"]},
+    package_data={"": ["py.typed"], "cachelab.experiments": ["templates/*", "labs/*/*"]},
     install_requires=[
         "backports.zstd>=1.0; python_version < '3.14'",
         "jinja2>=3.1",
@@ -37,12 +37,13 @@ setup(
         "httptools>=0.6" + LINUX,
         "mininet>=2.3.0.dev6" + LINUX,
         "os-ken>=5,<6" + LINUX,
+        "scapy>=2.5" + LINUX,
         "uvloop>=0.21" + LINUX,
         # Mininet imports distutils, which only setuptools provides from Python 3.12 on.
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
     ],
     extras_require={
-        "test": ["mypy", "pytest", "pytest-timeout", "ruff"],
+        "test": ["mypy", "playwright", "pytest", "pytest-timeout", "ruff"],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

@@ -19,6 +19,7 @@ from .policies.registry import PolicySpec, evictions
 from .store import Store
 
 MAX_FIELD_BYTES = 1024
+MAX_OBJECTS_SHOWN = 500
 NO_CHUNKS = range(0)
 
 
@@ -40,6 +41,8 @@ class Usage(msgspec.Struct, array_like=True):
     stored: int = 0
     control: int = 0
     placement: int = 0
+    # The stored chunks by object, packed; None if not asked for, or too many.
+    held: dict[int, bytes] | None = None
 
 
 class Node:
@@ -221,9 +224,11 @@ class Node:
     def report(self) -> bytes:
         return codec.encode(dict(self.policy.report()))
 
-    def take_usage(self) -> Usage:
+    def take_usage(self, with_held: bool = False) -> Usage:
         usage, self._usage = self._usage, Usage()
         usage.stored = self.store.used
+        if with_held and len(self.store.held) <= MAX_OBJECTS_SHOWN:
+            usage.held = codec.pack_masks(self.store.held)
         return usage
 
     def _adopt(self, wanted: dict[int, int]) -> list[tuple[int, range]]:

@@ -15,6 +15,8 @@ from cachelab.controller.setting import Setting
 from .scenario.schema import Scenario
 from .workloads import Workload
 
+_MOST_HOLDINGS = 5000
+
 
 class Experiment(msgspec.Struct):
     # The scenario's file, for messages.
@@ -47,6 +49,11 @@ class Experiment(msgspec.Struct):
             )
             for node in network.nodes
         ]
+
+    def keeps_holdings(self, time: float) -> bool:
+        """Whether to record what each cache holds at this interval's end. A large run keeps the last."""
+        samples = self.workload.duration / self.interval * len(self.setting.capacities)
+        return samples <= _MOST_HOLDINGS or time == self.workload.duration
 
     def told_rates(self, policy: ScheduledPolicy, time: float) -> list[Mapping[int, float]] | None:
         """The true rates, if the policy is to be told them."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from .recording import Recording
+from .recording import Interval, Recording
 
 # Gets the policy's position in the experiment and the share of its workload that is done.
 Progress = Callable[[int, float], None]
@@ -15,6 +15,8 @@ Progress = Callable[[int, float], None]
 class Monitor:
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress: Progress = progress or (lambda position, share: None)
+        # Gets the policy's position and each of its intervals, as that ends.
+        self.observe: Callable[[int, Interval], None] = lambda position, interval: None
         self.stop_requested = False
         # A backend adds each policy's recording here, finished or not.
         self.recordings: list[Recording] = []

@@ -152,7 +152,9 @@ def simulate(experiment: Experiment, monitor: Monitor) -> None:
         monitor.recordings.append(recording)
         started = time.monotonic()
         with blaming(spec):
-            for reached in _play(experiment, Simulation(experiment, spec), recording, monitor):
+            for reached in _play(
+                experiment, Simulation(experiment, spec), recording, monitor, position
+            ):
                 monitor.progress(position, reached / experiment.workload.duration)
         recording.wall_seconds = time.monotonic() - started
 
@@ -167,7 +169,11 @@ def blaming(spec: PolicySpec) -> Iterator[None]:
 
 
 def _play(
-    experiment: Experiment, simulation: Simulation, recording: Recording, monitor: Monitor
+    experiment: Experiment,
+    simulation: Simulation,
+    recording: Recording,
+    monitor: Monitor,
+    position: int,
 ) -> Iterator[float]:
     """Fills in the recording, and yields the workload time reached as it goes."""
     interval = Interval.starting(0, len(simulation.nodes))
@@ -178,7 +184,9 @@ def _play(
     )
 
     def close() -> Interval:
-        interval.usage = [node.take_usage() for node in simulation.nodes]
+        with_held = experiment.keeps_holdings(interval.end)
+        interval.usage = [node.take_usage(with_held) for node in simulation.nodes]
+        monitor.observe(position, interval)
         recording.intervals.append(interval)
         return Interval.starting(interval.end, len(simulation.nodes))
 

@@ -75,8 +75,8 @@ class Daemon:
             node.receive(round, messages)
         await self._cache.fill(node.end_tick())
 
-    def usage(self, _: None) -> Usage:
-        return self._node.take_usage()
+    def usage(self, with_held: bool) -> Usage:
+        return self._node.take_usage(with_held)
 
     def report(self, _: None) -> bytes:
         return self._node.report()

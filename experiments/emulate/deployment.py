@@ -4,7 +4,10 @@ import asyncio
 import itertools
 from dataclasses import dataclass
 
+import msgspec
+
 from cachelab.cache_app.channel import Channel, spawn
+from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
 
@@ -32,6 +35,10 @@ class Deployment:
                 for node, daemon in enumerate(self.daemons)
             )
         )
+
+    async def usage(self, with_held: bool) -> list[Usage]:
+        answers = await asyncio.gather(*(d.call("usage", with_held) for d in self.daemons))
+        return msgspec.convert(answers, list[Usage])
 
     async def tick_by_the_clock(self) -> None:
         """For a network without a workload. Returns after the first tick; the rest follow."""

@@ -17,7 +17,7 @@ from cachelab.topos.errors import RunError
 from ..experiment import Experiment
 from ..monitor import Monitor
 from ..output.folder import OutputFolder
-from ..recording import Recording
+from ..recording import Interval, Recording
 from ..workloads import Trace
 from .job import Job, Terminal
 from .processes import last_lines
@@ -132,6 +132,8 @@ class _Follower:
     def _dispatch(self, name: str, value: Any, respond: Respond) -> None:
         if name == "progress":
             self._monitor.progress(*value)
+        elif name == "interval":
+            self._monitor.observe(value[0], codec.decode_as(value[1], Interval))
         else:
             self._monitor.recordings.append(codec.decode_as(value, Recording))
         respond(None)

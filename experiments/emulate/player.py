@@ -5,10 +5,7 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-import msgspec
-
 from cachelab.cache_app import codec
-from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies.base import stores_replies
 from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.central import counts_demand
@@ -27,7 +24,10 @@ _MOST_FAILURES_LOGGED = 100
 
 
 class Player:
-    def __init__(self, deployment: Deployment, recording: Recording) -> None:
+    def __init__(
+        self, deployment: Deployment, recording: Recording, observe: Callable[[Interval], None]
+    ) -> None:
+        self._observe = observe
         self._deployment = deployment
         self._experiment = experiment = deployment.experiment
         self._policy = policy = deployment.policy
@@ -131,7 +131,8 @@ class Player:
 
     async def _sample(self, interval: Interval, end: float | None = None) -> None:
         wire = self._controller.call("sample", (end or interval.end) - interval.start)
-        usage = await asyncio.gather(*(daemon.call("usage") for daemon in self._daemons))
-        interval.usage = msgspec.convert(usage, list[Usage])
+        interval.end = end or interval.end
+        interval.usage = await self._deployment.usage(self._experiment.keeps_holdings(interval.end))
         interval.wire = codec.decode_as(await wire, Wire)
         interval.wire.links = []
+        self._observe(interval)

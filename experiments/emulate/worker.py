@@ -20,7 +20,7 @@ from cachelab.cache_app.channel import Channel, spawn
 from cachelab.topos.errors import RunError
 
 from ..output.folder import Folder
-from ..recording import Recording
+from ..recording import Interval, Recording
 from . import world
 from .job import Job
 from .player import Player
@@ -98,7 +98,7 @@ class Worker:
             from ..shell.session import ShellSession
 
             async with testbed.running(0) as deployment:
-                shell = ShellSession(network, deployment)
+                shell = ShellSession(network, testbed, deployment, self._observe)
                 self._interrupt_shell = shell.interrupt
                 if refused := await shell.run(job.terminal):
                     raise RunError(f"{refused} command(s) were refused.")
@@ -107,7 +107,7 @@ class Worker:
             self._recording = recording = Recording()
             async with testbed.running(self._position) as deployment:
                 started = time.monotonic()
-                self._player = Player(deployment, recording)
+                self._player = Player(deployment, recording, self._observe)
                 await self._player.play(lambda: self._stop_at is not None)
                 recording.wall_seconds = time.monotonic() - started
                 self._player = None
@@ -120,6 +120,9 @@ class Worker:
             self._hand_over_recording()
             if self._stop_at:
                 return
+
+    def _observe(self, interval: Interval) -> None:
+        self._launcher.call("interval", (self._position, codec.encode(interval)))
 
     def _hand_over_recording(self) -> None:
         if self._recording:

@@ -98,6 +98,7 @@ class MetricsSection(Struct):
 class EmulationSection(Struct):
     controller: Literal["os-ken", "ryu"] = "os-ken"
     concurrency: Annotated[int, Meta(ge=1, le=1000)] = 32
+    capture: bool = False
 
 
 class Scenario(Struct):
