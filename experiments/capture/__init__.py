@@ -1,0 +1,1 @@
+"""Scapy as a third witness: packet captures, their audit, and a probe of the steering."""
