@@ -82,7 +82,7 @@ def execute(
     experiment: Experiment, backend: str, folder: OutputFolder, monitor: Monitor
 ) -> Results:
     """Runs the experiment and writes what came of it, also after an error or an interrupt."""
-    scenario = write_scenario(folder, experiment)
+    write_scenario(folder, experiment)
     error, bound = None, Bound(note="the run did not finish")
     with monitor.stopping_on_signals():
         try:
@@ -104,9 +104,10 @@ def execute(
         summary = write_results(folder, experiment, outcomes, bound, error)
     _warn_of_doubts(outcomes)
     # Matplotlib takes long to load, so it waits until the numbers are safe.
-    from .output.report import report_text
+    from .output.report import Report
+    from .output.stored import read_folder
 
-    folder.write("report.html", report_text(experiment, outcomes, summary, scenario))
+    folder.write("report.html", Report([read_folder(folder.path)]).text(folder.path))
     return Results(folder.path, summary)
 
 

@@ -48,6 +48,9 @@ class Account:
         self._setting = setting
         self.seconds = 0.0
         self.nodes = [NodeAccount() for _ in setting.network.nodes]
+        # Users' bytes by the hops that they travelled, and by their modelled round trip in ms.
+        self.by_hops: defaultdict[int, float] = defaultdict(int)
+        self.by_rtt_ms: defaultdict[float, float] = defaultdict(int)
         # By the nodes that the bytes passed, and their producer or else the origin.
         self._delivered: defaultdict[tuple[Trail, int], float] = defaultdict(int)
         for interval in intervals:
@@ -97,7 +100,10 @@ class Account:
         node.fetched += size if legs else 0
         node.byte_hops += size * hops
         node.byte_cost += size * sum(leg.cost for leg in legs)
-        node.byte_delay_ms += size * sum(leg.delay_ms for leg in legs)
+        delay_ms = sum(leg.delay_ms for leg in legs)
+        node.byte_delay_ms += size * delay_ms
+        self.by_hops[hops] += size
+        self.by_rtt_ms[2 * delay_ms] += size
         uncached = paths.from_origin(trail[0], None if home == paths.network.origin else home)
         node.origin_byte_hops += size * uncached.hops
         node.origin_byte_cost += size * uncached.cost

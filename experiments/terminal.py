@@ -47,23 +47,43 @@ def show_table(title: str, rows: Sequence[Sequence[str]], numeric: bool = True) 
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
 
 
+class Bars:
+    """A `Progress` that can also show a note beside each bar."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._labels = labels
+        self._begun: set[int] = set()
+        self.display = ProgressBars(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[note]}", markup=False),
+            console=err,
+            transient=True,
+            disable=not err.is_terminal,
+        )
+        self._tasks = [
+            self.display.add_task(printable(label), total=1, start=False, note="")
+            for label in labels
+        ]
+
+    def __call__(self, position: int, share: float) -> None:
+        if position not in self._begun:
+            self._begun.add(position)
+            self.display.start_task(self._tasks[position])
+            if self.display.disable:
+                label = printable(self._labels[position])
+                err.print(f"[{position + 1}/{len(self._labels)}] {label}")
+        self.display.update(self._tasks[position], completed=share)
+
+    def note(self, position: int, text: str) -> None:
+        self.display.update(self._tasks[position], note=text)
+
+
 @contextmanager
 def progress_bars(labels: Sequence[str]) -> Iterator[Progress]:
     """A bar for each label on a terminal; elsewhere, a line as each one begins."""
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    bars = ProgressBars(
-        *columns, TimeElapsedColumn(), console=err, transient=True, disable=not err.is_terminal
-    )
-    tasks = [bars.add_task(printable(label), total=1, start=False) for label in labels]
-    begun: set[int] = set()
-
-    def advance(position: int, share: float) -> None:
-        if position not in begun:
-            begun.add(position)
-            bars.start_task(tasks[position])
-            if bars.disable:
-                err.print(f"[{position + 1}/{len(labels)}] {printable(labels[position])}")
-        bars.update(tasks[position], completed=share)
-
-    with bars:
-        yield advance
+    bars = Bars(labels)
+    with bars.display:
+        yield bars

@@ -21,6 +21,7 @@ from ..bound import Bound
 from ..experiment import Experiment
 from .folder import Folder
 from .outcome import COMPARED, Outcome
+from .views import VIEWS_FILE, views_text
 
 FORMAT = 1
 # Holds a network that came as a networkx graph, so that scenario.toml can run again.
@@ -28,19 +29,17 @@ GRAPH_FILE = "network.gml"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_scenario(folder: Folder, experiment: Experiment) -> str:
-    """Writes what is needed to repeat the run, and returns the text of scenario.toml."""
+def write_scenario(folder: Folder, experiment: Experiment) -> None:
+    """Writes what is needed to repeat the run."""
     if experiment.scenario.topology.source == GRAPH_SOURCE:
         folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
-    text = _scenario_text(experiment, folder.path)
-    folder.write("scenario.toml", text)
-    return text
+    folder.write("scenario.toml", _scenario_text(experiment, folder.path))
 
 
 def write_results(
     folder: Folder, experiment: Experiment, outcomes: list[Outcome], bound: Bound, error: str | None
 ) -> dict[str, Any]:
-    """Writes summary.json and the CSV files, and returns what summary.json holds."""
+    """Writes the JSON and CSV files, and returns what summary.json holds."""
     runs = [outcome.summary for outcome in outcomes]
     summary = {
         "format": FORMAT,
@@ -64,6 +63,7 @@ def write_results(
         tables["links"] += [names | row for row in outcome.links]
     for name, rows in tables.items():
         folder.write(f"{name}.csv", csv_text(rows))
+    folder.write(VIEWS_FILE, views_text(experiment, outcomes))
     return summary
 
 

@@ -39,20 +39,20 @@ class Outcome:
         self._setting = setting = experiment.setting
         self._backend = backend
         self._warmup = warmup = experiment.scenario.workload.warmup
-        self._account = Account(setting, (i for i in recording.intervals if i.start >= warmup))
+        self.account = Account(setting, (i for i in recording.intervals if i.start >= warmup))
         self._before = Account(setting, (i for i in recording.intervals if i.start < warmup))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """An entry of `runs` in summary.json."""
-        metrics, before = self._account.metrics(), self._before.metrics()
+        metrics, before = self.account.metrics(), self._before.metrics()
         wire = self.recording.wire
         metrics["share_of_possible_saving"] = self._bound.share_of(
             metrics["ntc"], metrics["ntc_without_caches"]
         )
         nodes = {}
         for node, name in enumerate(self._setting.network.names):
-            nodes[name] = self._account.node_metrics(node)
+            nodes[name] = self.account.node_metrics(node)
             if self.reports and (details := _published(self.reports[node])):
                 nodes[name]["details"] = details
             if wire:
@@ -65,7 +65,7 @@ class Outcome:
             "backend": self._backend,
             "seed": self._setting.seed,
             "complete": self.recording.complete,
-            "measured_seconds": round(self._account.seconds, 9),
+            "measured_seconds": round(self.account.seconds, 9),
             "wall_seconds": round(self.recording.wall_seconds, 3),
             "worst_lag_seconds": round(self.recording.worst_lag, 3),
             "metrics": metrics,
@@ -113,7 +113,7 @@ class Outcome:
     def links(self) -> list[dict[str, Any]]:
         """A row for each direction of each link."""
         network, wire = self._setting.network, self.recording.wire
-        payload = self._account.link_payload()
+        payload = self.account.link_payload()
         counted = {(link.source, link.target): link for link in wire.links} if wire else {}
         rows = []
         for both_ways in network.links + network.origin_links:

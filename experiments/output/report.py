@@ -1,55 +1,109 @@
-"""report.html: one file that needs no network."""
+"""report.html: one file that needs no network, built from output folders alone."""
 
-import base64
+import os
 import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-import jinja2
+import msgspec
 
-from ..experiment import Experiment
-from . import comparison
-from .figures import over_time
-from .outcome import Outcome
-
-TEMPLATES = Path(__file__).parent.parent / "templates"
-
-
-def render(template: str, **values: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
-        autoescape=True,
-        trim_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["svg_url"] = _svg_url
-    return environment.get_template(template).render(**values)
+from . import charts, comparison
+from .pages import render as render
+from .pages import script
+from .pooling import comparison_rows, difference_rows, pools_of, short_names
+from .stored import Stored
+from .views import Views, network_map
 
 
-def report_text(
-    experiment: Experiment, outcomes: list[Outcome], summary: dict[str, Any], scenario: str
-) -> str:
-    series = {outcome.policy.label: outcome.timeseries for outcome in outcomes}
-    with warnings.catch_warnings():
-        # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
-        warnings.simplefilter("ignore", UserWarning)
-        chart = over_time(series, experiment.scenario.workload.warmup) if series else None
-    return render(
-        "report.html",
-        name=Path(experiment.name).stem,
-        experiment=experiment,
-        summary=summary,
-        payload=comparison.payload_rows(summary["runs"]),
-        wire=comparison.wire_rows(summary["runs"]),
-        nodes=[(run["label"], comparison.node_rows(run)) for run in summary["runs"]],
-        overhead=comparison.overhead_rows(summary["runs"]),
-        details=comparison.detail_rows(summary["runs"]),
-        bound=comparison.bound_note(summary["bound"]),
-        legend=comparison.LEGEND,
-        chart=chart,
-        scenario=scenario,
-    )
+class Report:
+    def __init__(self, folders: Sequence[Stored]) -> None:
+        self._folders = folders
+        self._pools = pools_of(folders)
+        names = short_names(folders)
+        self._prefixes = [f"{name}: " for name in names] if len(folders) > 1 else [""]
+
+    def text(self, destination: Path) -> str:
+        """`destination` is the page's folder, from which its links start."""
+        named = list(zip(self._prefixes, self._folders, strict=True))
+        runs = [run | {"label": prefix + run["label"]} for prefix, f in named for run in f.runs]
+        titles = [f.views.name if f.views else f.path.resolve().name for f in self._folders]
+        return render(
+            "report.html",
+            name=", ".join(dict.fromkeys(titles)),
+            folders=named,
+            is_pooled=len(self._pools) < len(self._folders),
+            payload=comparison_rows(self._pools),
+            differences=difference_rows(self._pools),
+            bounds=[pool.bound_note() for pool in self._pools],
+            legend=comparison.LEGEND,
+            wire=comparison.wire_rows(runs),
+            overhead=comparison.overhead_rows(runs),
+            details=comparison.detail_rows(runs),
+            nodes=[(run["label"], comparison.node_rows(run)) for run in runs],
+            audits=[
+                (prefix, _link(folder.path / "audit.csv", destination))
+                for prefix, folder in named
+                if (folder.path / "audit.csv").is_file()
+            ],
+            charts=self._charts("svg"),
+            has_warmup=all(f.scenario["workload"].get("warmup") for f in self._folders),
+            explorer=[_explorer(labels, views) for labels, views in self._drawn()],
+            script=script("report.js"),
+        )
+
+    def figures(self, kind: str) -> dict[str, bytes]:
+        """By file name. The networks are numbered as the comparison's rows that have one."""
+        from .drawing import network_image
+
+        images = self._charts(kind)
+        drawn = [(views.network, run) for _, views in self._drawn() for run in views.runs]
+        for number, (network, run) in enumerate(drawn, 1):
+            loads = run.loads[: len(network.links)]
+            title = "Payload, both ways (bytes per second)"
+            images[f"network-{number}"] = network_image(network, kind, loads, title)
+        return {f"{name}.{kind}": image for name, image in images.items()}
+
+    def _charts(self, kind: str) -> dict[str, bytes]:
+        folders, images = self._folders, {}
+        with warnings.catch_warnings():
+            if kind == "svg":
+                # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
+                warnings.simplefilter("ignore", UserWarning)
+            if any(folder.runs for folder in folders):
+                images["comparison"] = charts.comparison_chart(self._pools, kind)
+            if any(any(folder.series) for folder in folders):
+                images["over-time"] = charts.over_time(self._pools, kind)
+            if any(run.hops for f in folders if f.views for run in f.views.runs):
+                images["distributions"] = charts.distributions(self._pools, kind)
+        return images
+
+    def _drawn(self) -> Iterator[tuple[list[str], Views]]:
+        """Placements cannot be averaged, so one folder stands for each pool."""
+        for pool in self._pools:
+            if (folder := next((f for f in pool.folders if f.views), None)) and folder.runs:
+                assert folder.views
+                seed = f" (seed {folder.seed})" if len(pool.folders) > 1 else ""
+                yield [label + seed for label in pool.labels], folder.views
 
 
-def _svg_url(svg: str) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode()
+def _explorer(labels: list[str], views: Views) -> dict[str, Any]:
+    network = network_map(views.network)
+    runs = [
+        {
+            "label": label,
+            "loads": run.loads if network["points"] else [],
+            "holdings": msgspec.to_builtins(run.holdings),
+        }
+        for label, run in zip(labels, views.runs, strict=True)
+    ]
+    return {"network": network, "runs": runs}
+
+
+def _link(file: Path, start: Path) -> str:
+    try:
+        return quote(os.fsencode(Path(os.path.relpath(file.resolve(), start.resolve())).as_posix()))
+    except ValueError:
+        # Windows has no relative path between drives.
+        return file.resolve().as_uri()

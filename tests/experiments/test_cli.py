@@ -29,6 +29,7 @@ def test_init_then_run_writes_the_contracts_files(tmp_path):
     assert {p.name for p in folder.iterdir()} == {
         "summary.json",
         "report.html",
+        "report.json",
         "scenario.toml",
         "logs",
         *tables,
@@ -104,7 +105,8 @@ def test_users_text_stays_text(tmp_path, write):
     parser = HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), texts.append
     parser.feed(page)
-    assert not tags & {"script", "b"}
+    assert "b" not in tags
+    assert names[0] not in page
     assert {label, *names} <= set(texts)
     chart = ElementTree.fromstring(base64.b64decode(re.search(r'base64,([^"]+)', page)[1]))
     assert label in chart.itertext()

@@ -1,0 +1,160 @@
+"""Reads an output folder back."""
+
+import csv
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli
+
+from cachelab.cache_app.plugins import is_in_file
+from cachelab.topos.errors import InputError
+from cachelab.topos.sources import is_built_in
+
+from . import comparison
+from .files import FORMAT
+from .views import VIEWS_FILE, VIEWS_FORMAT, Views
+
+_MOST_BYTES_COMPARED = 20_000_000
+
+# An interval's end, and its headline metrics.
+Series = dict[float, dict[str, float]]
+
+
+@dataclass
+class Stored:
+    path: Path
+    summary: dict[str, Any]
+    scenario_text: str
+    scenario: dict[str, Any]
+    # By run; empty without timeseries.csv.
+    series: list[Series]
+    views: Views | None
+
+    @property
+    def runs(self) -> list[dict[str, Any]]:
+        return list(self.summary["runs"])
+
+    @property
+    def seed(self) -> int:
+        return int(self.scenario["seed"])
+
+    def conditions(self) -> dict[str, Any]:
+        """All that decides the results but the seed, by dotted key."""
+        flat = dict(_dotted(self.scenario))
+        del flat["seed"]
+        for key, value in flat.items():
+            if key in ("workload.file", "catalog.folder") or (
+                key == "topology.source" and not is_built_in(value)
+            ):
+                flat[key] = self._identity(value)
+            elif key.endswith((".name", ".eviction")) and is_in_file(str(value)):
+                file, _, class_name = value.rpartition(":")
+                flat[key] = f"{self._identity(file)}:{class_name}"
+        backend = self.runs[0]["backend"] if self.runs else None
+        return flat | {"backend": backend, "version": self.summary["version"]}
+
+    def _identity(self, relative: str) -> str:
+        """Paths are stored relative to the folder, so one file has many spellings."""
+        path = Path(os.path.realpath(self.path / relative))
+        try:
+            if path.is_file() and path.stat().st_size <= _MOST_BYTES_COMPARED:
+                return f"{path.name} ({hashlib.sha256(path.read_bytes()).hexdigest()[:12]})"
+        except OSError:
+            pass
+        return str(path)
+
+
+def read_folder(path: Path) -> Stored:
+    """Only summary.json and scenario.toml must be there."""
+    with _reading(path / "summary.json") as file:
+        summary = _read_json(file, FORMAT)
+        _check_summary(summary)
+    with _reading(path / "scenario.toml") as file:
+        text = file.read_text(encoding="utf-8")
+        scenario = tomli.loads(text)
+        msgspec.convert(scenario, _ScenarioKeys)
+    stored = Stored(path, summary, text, scenario, [{} for _ in summary["runs"]], None)
+    if (path / "timeseries.csv").exists():
+        with _reading(path / "timeseries.csv") as file:
+            stored.series = _read_series(file, [run["label"] for run in stored.runs])
+    if (path / VIEWS_FILE).exists():
+        with _reading(path / VIEWS_FILE) as file:
+            stored.views = msgspec.convert(_read_json(file, VIEWS_FORMAT), Views)
+            if len(stored.views.runs) != len(stored.runs):
+                raise ValueError("its runs are not those of summary.json")
+    return stored
+
+
+class _WorkloadKeys(msgspec.Struct):
+    warmup: float = 0
+
+
+class _ScenarioKeys(msgspec.Struct):
+    seed: int
+    workload: _WorkloadKeys
+
+
+def _check_summary(summary: dict[str, Any]) -> None:
+    """Raises if anything that the report takes from it is missing."""
+    if missing := {"version", "complete", "error", "bound", "runs"} - summary.keys():
+        raise KeyError(min(missing))
+    runs = summary["runs"]
+    comparison.bound_note(summary["bound"])
+    comparison.payload_rows(runs)
+    comparison.wire_rows(runs)
+    comparison.overhead_rows(runs)
+    comparison.detail_rows(runs)
+    for run in runs:
+        comparison.node_rows(run)
+        msgspec.convert(run["backend"], str)
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[Path]:
+    fix = "Name a folder as `cachelab run` wrote it."
+    try:
+        yield file
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. {fix}") from None
+    except KeyError as error:
+        raise InputError(f"{file}: the key {error} is missing. {fix}") from None
+    except (ValueError, TypeError, AttributeError, csv.Error, msgspec.ValidationError) as error:
+        raise InputError(f"{file}: this file is damaged ({error}). {fix}") from None
+
+
+def _read_json(file: Path, known_format: int) -> dict[str, Any]:
+    data: dict[str, Any] = json.loads(file.read_text(encoding="utf-8"))
+    if data["format"] > known_format:
+        raise InputError(
+            f"{file}: it has format {data['format']}, and this release reads up to "
+            f"{known_format}. Upgrade cachelab."
+        )
+    return data
+
+
+def _read_series(file: Path, labels: list[str]) -> list[Series]:
+    series: dict[str, Series] = {}
+    with file.open(newline="", encoding="utf-8") as lines:
+        for row in csv.DictReader(lines):
+            if float(row["requests"]):
+                values = {key: float(row[key]) for key in comparison.TITLES}
+                series.setdefault(row["label"], {})[float(row["time"])] = values
+    # A label that looks like a formula was written with a leading quote.
+    return [series.get(label) or series.get(f"'{label}", {}) for label in labels]
+
+
+def _dotted(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if key == "policy":
+        value = dict(enumerate(value, 1))
+    if isinstance(value, dict):
+        for inner, item in value.items():
+            yield from _dotted(item, f"{key}.{inner}" if key else inner)
+    else:
+        yield key, value

@@ -1,0 +1,43 @@
+"""`cachelab report`: rebuilds a folder's report, or compares several folders."""
+
+from pathlib import Path
+
+from cachelab.topos.errors import InputError, RunError
+
+from . import terminal
+from .output.folder import OutputFolder
+from .output.report import Report
+from .output.stored import read_folder
+
+FIGURE_KINDS = ("svg", "pdf")
+
+
+def report(folders: list[Path], out: Path | None, figures: str | None) -> int:
+    if figures not in (None, *FIGURE_KINDS):
+        raise InputError(f"--figures: there is no format {figures!r}. Use svg or pdf.")
+    stored = [read_folder(path) for path in folders]
+    places = [path.resolve() for path in folders]
+    for position, (path, place) in enumerate(zip(folders, places, strict=True)):
+        if place in places[:position]:
+            raise InputError(f"{path}: this folder is named twice. Name it once.")
+        if (out or Path("results")).resolve().is_relative_to(place):
+            raise InputError(
+                f"{path}: the report would go inside this folder, which is never changed. "
+                "Use an --out elsewhere."
+            )
+    page = Report(stored)
+    images = page.figures(figures) if figures else {}
+    folder = OutputFolder(out, "report")
+    folder.write("report.html", page.text(folder.path))
+    for name, image in images.items():
+        try:
+            with folder.create(name) as file:
+                file.write(image)
+        except OSError as error:
+            raise RunError(
+                f"Cannot write {folder.path / name}: {error.strerror}. Free some space."
+            ) from None
+    if images:
+        terminal.out.print(f"Figures: {', '.join(images)}")
+    terminal.out.print(f"Report: {terminal.printable(str(folder.path / 'report.html'))}")
+    return 0
