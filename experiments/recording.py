@@ -66,6 +66,16 @@ class Interval(msgspec.Struct):
             self.delivered[key] = self.delivered.get(key, 0) + size * factor
 
 
+class Capture(msgspec.Struct):
+    """What the audit must know about one policy's capture files."""
+
+    # When the counters were read, in nanoseconds since 1970.
+    start: int = 0
+    end: int = 0
+    # The frames that each link's file lacks; empty until the files are closed.
+    dropped: list[int] = []
+
+
 class Recording(msgspec.Struct):
     """One policy's run."""
 
@@ -75,6 +85,7 @@ class Recording(msgspec.Struct):
     reports: list[bytes] = []
     # Since the warm-up; emulation only.
     wire: Wire | None = None
+    capture: Capture | None = None
     wall_seconds: float = 0
     # Under the real pace, the most seconds that a request started late.
     worst_lag: float = 0

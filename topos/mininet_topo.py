@@ -15,6 +15,7 @@ from mininet.topo import Topo
 from . import addresses
 from .addresses import Role
 from .errors import RunError
+from .network import Link as NetworkLink
 from .network import Network
 
 USERS = "users"
@@ -36,6 +37,13 @@ def host_name(node: int) -> str:
 
 def switch_name(node: int) -> str:
     return f"s{node + 1}"
+
+
+def link_interface(network: Network, link: NetworkLink) -> str:
+    """The link's end on its source's switch."""
+    return (
+        f"{switch_name(link.source)}-eth{addresses.link_ports(network, link.source)[link.target]}"
+    )
 
 
 class _ConfiguredHost(Host):  # type: ignore[misc]
@@ -104,10 +112,18 @@ class _HostLink(Link):  # type: ignore[misc]
         self.intf2.cmd(f"ip link set {self.intf2} mtu {addresses.MTU}")
 
 
+class _VethLink(_HostLink):
+    """Slower than a pair of patch ports, but its frames pass the kernel and can be captured."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.intf1.cmd(f"ip link set {self.intf1} mtu {addresses.MTU}")
+
+
 class CacheTopo(Topo):  # type: ignore[misc]
     """The users' host shares the namespace of the process that builds the network."""
 
-    def build(self, network: Network) -> None:
+    def build(self, network: Network, capturable: bool = False) -> None:
         self.addHost(USERS, cls=UsersHost, inNamespace=False, ip=None)
         for node in [*network.nodes, network.origin]:
             switch = self.addSwitch(switch_name(node), dpid=f"{addresses.datapath_id(node):x}")
@@ -121,7 +137,7 @@ class CacheTopo(Topo):  # type: ignore[misc]
                 switch_name(link.target),
                 addresses.link_ports(network, link.source)[link.target],
                 addresses.link_ports(network, link.target)[link.source],
-                cls=OVSLink,
+                cls=_VethLink if capturable else OVSLink,
             )
 
     def _attach(self, host: str, host_port: int, mac: str, switch: str, port: int) -> None:

@@ -21,3 +21,5 @@ class Job(msgspec.Struct):
     ryu_manager: str | None
     # Set for a shell in place of the workload.
     terminal: Terminal | None
+    # The folder for captures, inherited; None for a run without.
+    capture_descriptor: int | None = None

@@ -14,9 +14,11 @@ from cachelab.cache_app import codec
 from cachelab.cache_app.calls import Calls, Respond
 from cachelab.topos.errors import RunError
 
+from ..capture import layout
+from ..capture.audit import write_audit
 from ..experiment import Experiment
 from ..monitor import Monitor
-from ..output.folder import OutputFolder
+from ..output.folder import Folder, OutputFolder
 from ..recording import Interval, Recording
 from ..workloads import Trace
 from .job import Job, Terminal
@@ -35,11 +37,13 @@ def emulate(
     with contextlib.ExitStack() as stack:
         stack.enter_context(ours)
         log = stack.enter_context(folder.logs.create("worker.log"))
-        # By descriptor, because the worker's private mounts could cover the folder's path.
-        logs = os.open(folder.logs.path, os.O_RDONLY | os.O_DIRECTORY)
-        stack.callback(os.close, logs)
+        logs = stack.enter_context(_lending_folder(folder.logs))
         terminal = stack.enter_context(_lending_terminal()) if as_shell else None
         inherited = [logs, *(terminal.descriptors if terminal else ())]
+        captures = None
+        if experiment.scenario.emulation.capture:
+            captures = stack.enter_context(_lending_folder(_capture_folder(folder)))
+            inherited.append(captures)
         if isinstance(experiment.workload, Trace):
             inherited.append(experiment.workload.descriptor)
         with theirs:
@@ -58,7 +62,13 @@ def emulate(
         stack.callback(worker.wait)
         stack.callback(ours.close)
         job = Job(
-            experiment, logs, str(folder.logs.path), folder.logs.owner, ryu_manager(), terminal
+            experiment,
+            logs,
+            str(folder.logs.path),
+            folder.logs.owner,
+            ryu_manager(),
+            terminal,
+            captures,
         )
         follower = _Follower(ours, monitor)
         if as_shell and sys.stdin.isatty():
@@ -70,6 +80,27 @@ def emulate(
     if not follower.is_done:
         path = folder.logs.path / "worker.log"
         raise RunError(f"The emulation's worker died. {last_lines(path, str(path))}")
+    if captures is not None:
+        write_audit(folder, experiment, monitor.recordings)
+
+
+def _capture_folder(folder: Folder) -> Folder:
+    captures = Folder(folder.path / layout.FOLDER, folder.owner)
+    try:
+        captures.make()
+    except OSError as error:
+        raise RunError(f"Cannot make {captures.path}: {error.strerror}. Free some space.") from None
+    return captures
+
+
+@contextlib.contextmanager
+def _lending_folder(folder: Folder) -> Iterator[int]:
+    """By descriptor, because the worker's private mounts could cover the folder's path."""
+    descriptor = os.open(folder.path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
 
+from ..capture.tap import Tap
 from ..recording import Interval, Recording
 from ..timeline import IntervalEnd, Tick, timeline
 from ..workloads.batch import Batch
@@ -25,8 +26,13 @@ _MOST_FAILURES_LOGGED = 100
 
 class Player:
     def __init__(
-        self, deployment: Deployment, recording: Recording, observe: Callable[[Interval], None]
+        self,
+        deployment: Deployment,
+        recording: Recording,
+        observe: Callable[[Interval], None],
+        tap: Tap | None = None,
     ) -> None:
+        self._tap = tap
         self._observe = observe
         self._deployment = deployment
         self._experiment = experiment = deployment.experiment
@@ -57,6 +63,9 @@ class Player:
         return self._interval.end
 
     async def play(self, should_stop: Callable[[], bool]) -> None:
+        if self._tap and not self._warmup:
+            # The capture and the counters need a common start.
+            await self._end_warmup()
         is_whole = await self._play_timeline(should_stop)
         await self._pacer.drain()
         self._users.close()
@@ -65,8 +74,7 @@ class Player:
         else:
             self._recording.intervals.pop()
         if self.reached > self._warmup:
-            total = await self._controller.call("total", self.reached - self._warmup)
-            self._recording.wire = codec.decode_as(total, Wire)
+            self._recording.wire = codec.decode_as(await self._read_totals(), Wire)
         if is_whole:
             reports = (daemon.call("report") for daemon in self._daemons)
             self._recording.reports = await asyncio.gather(*reports)
@@ -120,7 +128,7 @@ class Player:
         async def close() -> None:
             await self._sample(ended, time)
             if time == self._warmup:
-                await self._controller.call("end_warmup")
+                await self._end_warmup()
 
         # Where the totals begin and end, both accounts must see the same requests.
         bounds_totals = time in (self._warmup, self._experiment.workload.duration)
@@ -128,6 +136,21 @@ class Player:
         ended.end = time
         self._interval = Interval.starting(time, len(self._daemons))
         self._recording.intervals.append(self._interval)
+
+    async def _end_warmup(self) -> None:
+        restart = partial(self._controller.call, "end_warmup")
+        if self._tap and self._recording.capture:
+            _, self._recording.capture.start = await self._tap.timed(restart)
+        else:
+            await restart()
+
+    async def _read_totals(self) -> bytes:
+        read = partial(self._controller.call, "total", self.reached - self._warmup)
+        if self._tap and self._recording.capture:
+            totals, self._recording.capture.end = await self._tap.timed(read)
+        else:
+            totals = await read()
+        return bytes(totals)
 
     async def _sample(self, interval: Interval, end: float | None = None) -> None:
         wire = self._controller.call("sample", (end or interval.end) - interval.start)

@@ -28,7 +28,13 @@ _PACKAGES = {
     "util-linux": ["unshare"],
     "mount": ["mount"],
 }
-_MODULES = {"mininet": "mininet", "os_ken": "os-ken", "uvloop": "uvloop", "httptools": "httptools"}
+_MODULES = {
+    "mininet": "mininet",
+    "os_ken": "os-ken",
+    "uvloop": "uvloop",
+    "httptools": "httptools",
+    "scapy": "scapy",
+}
 _SIMULATE = "use --backend simulate"
 
 

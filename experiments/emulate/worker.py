@@ -1,6 +1,7 @@
 """Process 1 of a run's namespaces. When it ends, the kernel ends everything that it started."""
 
 import asyncio
+import contextlib
 import logging
 import os
 import select
@@ -19,6 +20,7 @@ from cachelab.cache_app import codec
 from cachelab.cache_app.channel import Channel, spawn
 from cachelab.topos.errors import RunError
 
+from ..capture.tap import Tap
 from ..output.folder import Folder
 from ..recording import Interval, Recording
 from . import world
@@ -94,10 +96,16 @@ class Worker:
     async def _play_all(self, job: Job, processes: Processes) -> None:
         experiment = job.experiment
         network, testbed = await world.build(experiment, processes, job.ryu_manager)
+        tap = None
+        if job.capture_descriptor is not None:
+            tap = await Tap.start(
+                experiment.setting.network, processes, job.capture_descriptor, job.owner
+            )
+        capturing = tap.capturing if tap else lambda position: contextlib.nullcontext()
         if job.terminal:
             from ..shell.session import ShellSession
 
-            async with testbed.running(0) as deployment:
+            async with testbed.running(0) as deployment, capturing(0):
                 shell = ShellSession(network, testbed, deployment, self._observe)
                 self._interrupt_shell = shell.interrupt
                 if refused := await shell.run(job.terminal):
@@ -105,9 +113,12 @@ class Worker:
             return
         for self._position in range(len(experiment.policies)):
             self._recording = recording = Recording()
-            async with testbed.running(self._position) as deployment:
+            async with (
+                testbed.running(self._position) as deployment,
+                capturing(self._position) as recording.capture,
+            ):
                 started = time.monotonic()
-                self._player = Player(deployment, recording, self._observe)
+                self._player = Player(deployment, recording, self._observe, tap)
                 await self._player.play(lambda: self._stop_at is not None)
                 recording.wall_seconds = time.monotonic() - started
                 self._player = None

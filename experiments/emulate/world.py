@@ -63,11 +63,11 @@ def start_switch_daemons(processes: Processes) -> int:
 
 
 class World:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, capturable: bool = False) -> None:
         # Mininet would otherwise raise limits of the whole machine.
         Mininet.inited = True
         self.mininet = Mininet(
-            topo=CacheTopo(network),
+            topo=CacheTopo(network, capturable),
             switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13", batch=True),
             controller=partial(_Controller, ip="127.0.0.1", port=OPENFLOW_PORT),
         )
@@ -89,7 +89,7 @@ async def build(
     # In threads, so that a death or a request to stop is still noticed.
     _, world = await asyncio.gather(
         testbed.start_controller(ryu_manager if uses_ryu else None, OPENFLOW_PORT),
-        asyncio.to_thread(World, experiment.setting.network),
+        asyncio.to_thread(World, experiment.setting.network, experiment.scenario.emulation.capture),
     )
     await asyncio.gather(testbed.start_origin(), asyncio.to_thread(world.start, switch_daemon))
     return world, testbed
