@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from functools import cached_property
 
 import msgspec
@@ -70,6 +71,16 @@ class ContentAddresses:
 
     def ip(self, obj: int, chunk: int) -> str:
         return addresses.dotted(self._starts[obj] + chunk)
+
+    def chunk_at(self, address: int) -> tuple[int, int]:
+        """The object and chunk that have this address."""
+        starts = self._sorted_starts
+        start, obj = starts[bisect.bisect_right(starts, (address, len(starts))) - 1]
+        return obj, address - start
+
+    @cached_property
+    def _sorted_starts(self) -> list[tuple[int, int]]:
+        return sorted((start, obj) for obj, start in enumerate(self._starts))
 
     def prefixes(self, obj: int, chunks: range) -> list[tuple[int, int]]:
         """The fewest (address, prefix length) pairs that cover these chunks and no others."""

@@ -27,7 +27,7 @@ from .switches import Switches
 
 _CHECK_SECONDS = 5
 _READ_BYTES = 1 << 18
-_SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total"}
+_SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "forget", "route_around"}
 
 
 class _Work(framework.event.EventBase):  # type: ignore[misc]
@@ -106,8 +106,7 @@ class ContentController(framework.App):  # type: ignore[misc]
         if name in _SESSION_CALLS:
             getattr(self._session, name)(value, respond)
         elif name == "register":
-            self._session.daemons[value] = caller
-            respond(None)
+            self._session.register(value, caller, respond)
         elif name == "configure":
             spec = codec.decode_as(value, SessionSpec)
             self._session = Session(spec, self._switches)

@@ -27,18 +27,24 @@ class CentralPlanner:
     def count(self, node: int, obj: int, requests: int = 1) -> None:
         self._demand[node].current[obj] += requests
 
+    def standing_order(self, node: int) -> bytes | None:
+        """What the node was last told to hold."""
+        return (
+            codec.encode(codec.pack_masks(self._ordered[node])) if node in self._ordered else None
+        )
+
     def tick(
         self, number: int, true_rates: Sequence[Mapping[int, float]] | None
     ) -> dict[int, bytes]:
         for node, demand in enumerate(self._demand):
             demand.update(number, None if true_rates is None else true_rates[node])
         rates = [demand.rates for demand in self._demand]
-        orders = {}
+        changed = []
         for key, placement in self._policy.place(self._view, rates).items():
             if key not in range(len(rates)):
                 raise PolicyError(f"it placed content at node {key!r}, which does not exist")
             node, masks = int(key), to_masks(placement, self._view.catalog)
             if masks != self._ordered.get(node):
                 self._ordered[node] = masks
-                orders[node] = codec.encode(codec.pack_masks(masks))
-        return orders
+                changed.append(node)
+        return {node: order for node in changed if (order := self.standing_order(node))}

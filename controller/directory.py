@@ -32,6 +32,14 @@ class Directory:
                 if not holders:
                     del self._holders[obj]
 
+    def reroute(self, paths: Paths) -> list[int]:
+        """Takes new paths, and returns the objects whose sources may have changed."""
+        self._paths, self._ranks = paths, {}
+        return list(self._holders)
+
+    def objects_at(self, node: int) -> list[int]:
+        return [obj for obj, holders in self._holders.items() if node in holders]
+
     def sources(self, node: int, obj: int) -> Sources:
         """The runs of chunks that other caches can supply, in order, each with its best holder."""
         holders = self._holders.get(obj)

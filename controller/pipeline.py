@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.cache_app.policies.base import Routing
@@ -83,6 +83,18 @@ def hash_rules(
         if cache is not None and cache != switch:
             [prefix] = content.prefixes(obj, setting.catalog.chunks(obj))
             yield steer(_PLAIN + 1, match(ipv4_dst=addresses.masked(*prefix)), cache)
+
+
+def avoiding(rules: list[Rule], dead: Iterable[int], origin: int) -> list[Rule]:
+    """Requests for content go to the origin in place of these hosts, which would not answer."""
+    to_dead = {(SetMac(addresses.host_mac(node)),) for node in dead}
+    to_origin = (SetMac(addresses.host_mac(origin)),)
+    return [
+        rule._replace(actions=to_origin)
+        if rule.goto == Table.PIN and rule.actions in to_dead
+        else rule
+        for rule in rules
+    ]
 
 
 def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:

@@ -17,6 +17,7 @@ from .central import CentralPlanner, counts_demand
 from .cookies import Cookie, Poll
 from .counters import Reading
 from .directory import Directory
+from .rules import Rule
 from .setting import Setting
 from .steering import Steering
 from .switches import Switches, countdown
@@ -31,7 +32,7 @@ class SessionSpec(msgspec.Struct):
 
 class Session:
     def __init__(self, spec: SessionSpec, switches: Switches) -> None:
-        self.daemons: dict[int, Calls] = {}
+        self._daemons: dict[int, Calls] = {}
         self._setting = setting = spec.setting
         self._switches = switches
         switches.wiring = spec.wiring
@@ -45,24 +46,18 @@ class Session:
 
         self._changed_objects: set[int] = set()
         self._announcers: list[Respond] = []
+        # The setting with the links that are down priced out, and the nodes without a daemon.
+        self._routed = setting
+        self._dead: set[int] = set()
+        self._missed_orders: dict[int, bytes] = {}
         self._is_updating = False
         self._rule_changes = 0
         self._baseline = self._last_sample = self._last_demand = Reading()
 
     def install(self, then: Callable[[], None]) -> None:
-        setting, policy = self._setting, self._policy
-        all_switches = range(setting.network.origin + 1)
+        all_switches = range(self._setting.network.origin + 1)
         for switch in all_switches:
-            rules = pipeline.fixed_rules(setting.paths, switch, policy.routing)
-            rules += pipeline.producer_rules(
-                setting.paths, setting.catalog, self._content, switch, policy.routing
-            )
-            rules += pipeline.hash_rules(setting, self._content, switch, policy.routing)
-            if counts_demand(policy) and switch != setting.network.origin:
-                rules += pipeline.demand_rules(setting.catalog, self._content, switch)
-            if self._switches.wiring:
-                rules += self._switches.wiring.guest_rules(setting.paths, switch)
-            self._switches.replace_rules(switch, rules)
+            self._switches.replace_rules(switch, self._fixed_rules(switch))
 
         def note_start(reading: Reading) -> None:
             # Port counters run on from the policy before.
@@ -70,6 +65,34 @@ class Session:
             then()
 
         self._switches.barrier(all_switches, lambda: self._switches.poll([Poll.TOTALS], note_start))
+
+    def register(self, node: int, daemon: Calls, respond: Respond) -> None:
+        """A daemon that starts in mid-run is brought up to date."""
+        self._daemons[node] = daemon
+        daemon.call("cuts", self._steering.all_cuts(node))
+        if self._planner and (order := self._planner.standing_order(node)):
+            self._missed_orders[node] = order
+        if node in self._dead:
+            self._dead.remove(node)
+            self._reinstall(respond)
+        else:
+            respond(None)
+
+    def forget(self, node: int, respond: Respond) -> None:
+        """The node's daemon is gone, and so is all that it held."""
+        del self._daemons[node]
+        self._dead.add(node)
+        lost = self._directory.objects_at(node)
+        self._directory.update(node, dict.fromkeys(lost, 0))
+        self._changed_objects.update(lost)
+        self._reinstall(respond)
+
+    def route_around(self, links: list[list[int]], respond: Respond) -> None:
+        """These links, and no others, are down."""
+        network = self._setting.network.without({(first, second) for first, second in links})
+        self._routed = msgspec.structs.replace(self._setting, network=network)
+        self._changed_objects.update(self._directory.reroute(self._routed.paths))
+        self._reinstall(respond)
 
     def announce(self, argument: tuple[int, dict[int, bytes]], respond: Respond) -> None:
         """Takes a daemon's gains and losses. Answers once the switches steer by them."""
@@ -90,10 +113,12 @@ class Session:
                 if requests:
                     planner.count(node, Cookie.unpack(cookie).subject, requests)
             self._last_demand = reading
-            orders = planner.tick(number, true_rates)
+            due = self._missed_orders | planner.tick(number, true_rates)
+            orders = {node: order for node, order in due.items() if node in self._daemons}
+            self._missed_orders = {}
             obeyed = countdown(len(orders), lambda: respond(None))
             for node, order in orders.items():
-                self.daemons[node].call("place", order, obeyed)
+                self._daemons[node].call("place", order, obeyed)
 
         self._switches.poll([Poll.DEMAND] if true_rates is None else [], place)
 
@@ -124,6 +149,28 @@ class Session:
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)
 
+    def _reinstall(self, respond: Respond) -> None:
+        all_switches = range(self._setting.network.origin + 1)
+        for switch in all_switches:
+            # Each replaces its like, and takes over its counters.
+            self._switches.change_rules(switch, self._fixed_rules(switch), [])
+        self._announcers.append(
+            lambda _: self._switches.barrier(all_switches, lambda: respond(None))
+        )
+        self._update_rules()
+
+    def _fixed_rules(self, switch: int) -> list[Rule]:
+        setting = self._routed
+        paths, catalog, routing = setting.paths, setting.catalog, self._policy.routing
+        rules = pipeline.fixed_rules(paths, switch, routing)
+        rules += pipeline.producer_rules(paths, catalog, self._content, switch, routing)
+        rules += pipeline.hash_rules(setting, self._content, switch, routing)
+        if counts_demand(self._policy) and switch != setting.network.origin:
+            rules += pipeline.demand_rules(catalog, self._content, switch)
+        if self._switches.wiring:
+            rules += self._switches.wiring.guest_rules(paths, switch)
+        return pipeline.avoiding(rules, self._dead, setting.network.origin)
+
     def _update_rules(self) -> None:
         # Announcements that come during an update share the next one.
         if self._is_updating or not self._announcers:
@@ -134,8 +181,8 @@ class Session:
         changed_switches = []
         for node in self._setting.network.nodes:
             add, remove, cuts = self._steering.changes(node, objects)
-            if cuts:
-                self.daemons[node].call("cuts", cuts)
+            if cuts and node in self._daemons:
+                self._daemons[node].call("cuts", cuts)
             if add or remove:
                 self._switches.change_rules(node, add, remove)
                 self._rule_changes += len(add) + len(remove)

@@ -48,6 +48,11 @@ class Steering:
                 changes.cuts[obj] = cuts
         return changes
 
+    def all_cuts(self, switch: int) -> dict[int, list[int]]:
+        """For a daemon that has just started."""
+        installed = self._installed.items()
+        return {obj: self._cuts(obj, sources) for (at, obj), sources in installed if at == switch}
+
     def _by_prefix(self, obj: int, sources: Sources) -> dict[tuple[int, int], int]:
         return {
             prefix: holder for run, holder in sources for prefix in self._content.prefixes(obj, run)

@@ -28,6 +28,11 @@ class Backend(str, Enum):
     simulate = "simulate"
 
 
+class FigureFormat(str, Enum):
+    svg = "svg"
+    pdf = "pdf"
+
+
 ScenarioArgument = Annotated[Path, typer.Argument(help="A TOML file; `cachelab init` writes one.")]
 BackendOption = Annotated[Backend, typer.Option(help="Real TCP in Mininet, or the simulator.")]
 PolicyOption = Annotated[
@@ -41,6 +46,10 @@ SetOption = Annotated[
 OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A new or empty folder. Default: a new one under results/."),
+]
+LiveOption = Annotated[bool, typer.Option("--live", help="Serve a live view on loopback.")]
+CaptureOption = Annotated[
+    bool, typer.Option("--capture", help="Write a pcap for each link, and audit the counters.")
 ]
 
 
@@ -70,11 +79,14 @@ def run(
     policy: PolicyOption = None,
     settings: SetOption = None,
     out: OutOption = None,
+    live: LiveOption = False,
+    capture: CaptureOption = False,
 ) -> None:
     """Run a scenario and compare its policies."""
     from . import commands
 
-    raise typer.Exit(commands.run(scenario, backend.value, policy or [], settings or [], out))
+    settings = [*(settings or []), *(["emulation.capture=true"] if capture else [])]
+    raise typer.Exit(commands.run(scenario, backend.value, policy or [], settings, out, live))
 
 
 @app.command()
@@ -83,11 +95,13 @@ def demo(
     policy: PolicyOption = None,
     settings: SetOption = None,
     out: OutOption = None,
+    live: LiveOption = False,
+    capture: CaptureOption = False,
 ) -> None:
     """Compare five policies on the COST239 network."""
     from . import commands
 
-    run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out)
+    run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out, live, capture)
 
 
 @app.command()
@@ -98,11 +112,12 @@ def shell(
     ] = None,
     settings: SetOption = None,
     out: OutOption = None,
+    live: LiveOption = False,
 ) -> None:
     """Start the network, and give Mininet's prompt on it."""
     from . import commands
 
-    raise typer.Exit(commands.shell(scenario, policy, settings or [], out))
+    raise typer.Exit(commands.shell(scenario, policy, settings or [], out, live))
 
 
 @app.command()
@@ -118,15 +133,44 @@ def reproduce(
 
 
 @app.command()
-def init(
-    path: Annotated[Path, typer.Argument(help="The new file, or a folder.")] = Path(
-        "scenario.toml"
-    ),
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of results.")],
+    out: OutOption = None,
+    figures: Annotated[
+        FigureFormat | None, typer.Option(help="Also write the figures as files.")
+    ] = None,
 ) -> None:
-    """Write a commented scenario to start from."""
+    """Rebuild a report, or compare several runs in one."""
+    from . import report_command
+
+    raise typer.Exit(report_command.report(folders, out, figures.value if figures else None))
+
+
+@app.command()
+def check(
+    scenario: ScenarioArgument,
+    policy: Annotated[str, typer.Argument(help="The submission, as file.py:Class. It is run.")],
+    backend: BackendOption = Backend.simulate,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    out: OutOption = None,
+) -> None:
+    """Grade a policy against the scenario's thresholds."""
+    from . import check_command
+
+    raise typer.Exit(check_command.check(scenario, policy, backend.value, as_json, out))
+
+
+@app.command()
+def init(
+    path: Annotated[Path | None, typer.Argument(help="The new file, or a folder.")] = None,
+    lab: Annotated[int | None, typer.Option(metavar="N", help="Copy out lab 1 to 5.")] = None,
+) -> None:
+    """Write a commented scenario to start from, or copy out a lab."""
     from . import commands
 
-    raise typer.Exit(commands.init(path))
+    if lab is not None:
+        raise typer.Exit(commands.init_lab(lab, path))
+    raise typer.Exit(commands.init(path or Path("scenario.toml")))
 
 
 @app.command("list")

@@ -33,14 +33,19 @@ def run(
     policies: Sequence[str],
     settings: Sequence[str],
     out_dir: Path | None,
+    is_live: bool,
 ) -> int:
     experiment = load_experiment(scenario, policies, dict(map(parse_assignment, settings)))
+    captures = experiment.scenario.emulation.capture
+    if captures and backend != "emulate":
+        raise InputError("The simulator has no packets to capture. Remove --capture, or emulate.")
     folder = api.prepare(experiment, backend, out_dir)
     verb = "Emulating" if backend == "emulate" else "Simulating"
     err.print(f"{verb} {len(experiment.setting.network.nodes)} nodes.")
     with progress_bars([policy.label for policy in experiment.policies]) as progress:
         monitor = Monitor(progress)
-        results = api.execute(experiment, backend, folder, monitor)
+        with _watching(experiment, monitor, serve=is_live, headline=True):
+            results = api.execute(experiment, backend, folder, monitor)
 
     if results.runs:
         show_table("Delivered to users", comparison.payload_rows(results.runs))
@@ -49,6 +54,10 @@ def run(
         if overhead := comparison.overhead_rows(results.runs):
             show_table("Overhead, in bytes", overhead)
         out.print(f"\n{comparison.LEGEND}\n{comparison.bound_note(results.summary['bound'])}")
+    if captures:
+        from .capture.audit import summary_line
+
+        out.print(printable(summary_line(results.folder)))
     out.print(f"Report: {printable(str(results.folder / 'report.html'))}")
     if results.summary["error"]:
         err.print(f"Error: {printable(results.summary['error'])}", style="red")
@@ -59,7 +68,9 @@ def run(
     return DONE
 
 
-def shell(scenario: Path, policy: str | None, settings: Sequence[str], out_dir: Path | None) -> int:
+def shell(
+    scenario: Path, policy: str | None, settings: Sequence[str], out_dir: Path | None, is_live: bool
+) -> int:
     overrides = dict(map(parse_assignment, settings))
     experiment = load_experiment(scenario, [policy] if policy else [], overrides)
     spec = experiment.policies[0]
@@ -74,7 +85,8 @@ def shell(scenario: Path, policy: str | None, settings: Sequence[str], out_dir: 
         f"Starting {len(experiment.setting.network.nodes)} nodes with {printable(spec.label)}."
     )
     monitor = Monitor()
-    with monitor.stopping_on_signals():
+    watching = _watching(experiment, monitor, serve=is_live, headline=False)
+    with watching, monitor.stopping_on_signals():
         emulate(experiment, monitor, folder, as_shell=True)
     return INTERRUPTED if monitor.stop_requested else DONE
 
@@ -104,6 +116,13 @@ def init(path: Path) -> int:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Name another file.") from None
     out.print(f"Wrote {printable(str(path))}. Edit it, then give it to `cachelab run`.")
+    return DONE
+
+
+def init_lab(number: int, path: Path | None) -> int:
+    from .labs import copy_lab
+
+    out.print(f"Wrote {printable(str(copy_lab(number, path)))}. Start with its README.md.")
     return DONE
 
 
@@ -154,3 +173,13 @@ def _first_line(documented: object) -> str:
 
 def _assignments(values: dict[str, object] | dict[str, float]) -> str:
     return " ".join(f"{key}={json.dumps(value)}" for key, value in values.items())
+
+
+def _watching(*args, **kwargs):  # TEMP
+    import contextlib
+
+    try:
+        from . import live
+    except ImportError:
+        return contextlib.nullcontext()
+    return live.watching(*args, **kwargs)

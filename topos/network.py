@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 
 import msgspec
@@ -11,6 +11,9 @@ from .errors import InputError, suggest
 from .table import clean_name
 
 Position = tuple[float, float]
+
+
+_DOWN_COST = 1e15
 
 
 class Link(msgspec.Struct, frozen=True):
@@ -92,6 +95,18 @@ class Network(msgspec.Struct, dict=True):
             reached |= rim
             radius -= 1
         return reached
+
+    def without(self, down: Container[tuple[int, int]]) -> Network:
+        """With these links, each given lower node first, so dear that paths avoid them.
+        They stay in the graph, so that ports keep their numbers and every node has a path."""
+
+        def priced(link: Link) -> Link:
+            if (min(link.source, link.target), max(link.source, link.target)) not in down:
+                return link
+            return msgspec.structs.replace(link, cost=_DOWN_COST, reverse_cost=_DOWN_COST)
+
+        links, origin_links = (list(map(priced, kind)) for kind in (self.links, self.origin_links))
+        return msgspec.structs.replace(self, links=links, origin_links=origin_links)
 
     def with_origin(
         self, behind: Sequence[int], cost: float, hops: int, delay_ms: float = 0

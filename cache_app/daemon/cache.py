@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 
 import msgspec
@@ -24,6 +25,8 @@ from ..http.messages import (
 from ..node import NO_CHUNKS, Node
 from ..policies import Reply, Request
 from .upstream import MISDIRECTED, Upstream
+
+log = logging.getLogger(__name__)
 
 _PARALLEL_PLACEMENT_FETCHES = 4
 
@@ -51,7 +54,12 @@ class Cache:
         async def work() -> None:
             for obj, chunks in pending:
                 while chunks:
-                    reply, data = await self._relay_placement(Request(obj, chunks, self._node.id))
+                    request = Request(obj, chunks, self._node.id)
+                    try:
+                        reply, data = await self._relay_placement(request)
+                    except UpstreamError as error:
+                        log.warning("could not place object %d: %s", obj, error)
+                        return
                     self._node.place(obj, reply.chunks, data)
                     chunks = chunks[len(reply.chunks) :]
 

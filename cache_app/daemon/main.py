@@ -78,6 +78,10 @@ class Daemon:
     def usage(self, with_held: bool) -> Usage:
         return self._node.take_usage(with_held)
 
+    def contents(self, _: None) -> tuple[dict[int, bytes], int, int]:
+        store = self._node.store
+        return codec.pack_masks(store.held), store.used, store.capacity
+
     def report(self, _: None) -> bytes:
         return self._node.report()
 
@@ -100,6 +104,7 @@ def main() -> None:
             "start": daemon.start,
             "tick": daemon.tick,
             "usage": daemon.usage,
+            "contents": daemon.contents,
             "report": daemon.report,
         }
     )

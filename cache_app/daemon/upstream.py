@@ -69,9 +69,15 @@ class Upstream:
         # A holder that has just lost the chunk refuses; the origin never does.
         for role in [bypassing] if from_origin else [steered, steered, bypassing]:
             endpoint = self._locate(request, role)
-            response = await self._client.get(
-                endpoint, object_path(request.object), request_headers
-            )
+            try:
+                response = await self._client.get(
+                    endpoint, object_path(request.object), request_headers
+                )
+            except ConnectionError:
+                # The holder's daemon is down.
+                if role == bypassing:
+                    raise
+                continue
             if response.status != MISDIRECTED:
                 break
         received = wanted[: len(response.body)]

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 import sys
+from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -85,34 +86,44 @@ class Testbed:
         configured = self.controller.call(
             "configure", codec.encode(SessionSpec(setting, policy, wiring))
         )
-        daemons = [
-            await self._start_on(
-                node,
-                "main",
-                f"The daemon of node {name!r}",
-                f"{position + 1}-{host_name(node)}.log",
+        running: dict[int, tuple[Popen[bytes], Channel]] = {}
+        starts: Counter[int] = Counter()
+
+        async def spawn_daemon(node: int) -> None:
+            starts[node] += 1
+            again = f"-{starts[node]}" if starts[node] > 1 else ""
+            log_name = f"{position + 1}-{host_name(node)}{again}.log"
+            title = f"The daemon of node {names[node]!r}"
+            running[node] = await self._start_on(node, "main", title, log_name)
+
+        async def launch(node: int) -> Channel:
+            if node not in running:
+                await spawn_daemon(node)
+            waits = experiment.scenario.workload.pace != "real"
+            spec = DaemonSpec(
+                names, nodes[node], setting.catalog, experiment.site, self._socket, waits
             )
-            for node, name in enumerate(names)
-        ]
+            await running[node][1].call("start", codec.encode(spec))
+            return running[node][1]
+
+        def kill(node: int) -> None:
+            process, channel = running.pop(node)
+            self._processes.stop(process)
+            channel.close()
+
+        # They load while the controller installs its rules.
+        for node in setting.network.nodes:
+            await spawn_daemon(node)
         try:
             await asyncio.wait_for(configured, _CONNECT_SECONDS)
         except asyncio.TimeoutError:
             raise RunError(
                 f"The switches were not ready in {_CONNECT_SECONDS} s. See ovs-vswitchd.log."
             ) from None
-        waits = experiment.scenario.workload.pace != "real"
-        specs = [
-            DaemonSpec(names, node, setting.catalog, experiment.site, self._socket, waits)
-            for node in nodes
-        ]
-        channels = [channel for _, channel in daemons]
-        await asyncio.gather(
-            *(c.call("start", codec.encode(s)) for c, s in zip(channels, specs, strict=True))
-        )
-        yield Deployment(experiment, policy.create(), self.controller, channels)
-        for process, channel in reversed(daemons):
-            self._processes.stop(process)
-            channel.close()
+        channels = await asyncio.gather(*map(launch, setting.network.nodes))
+        yield Deployment(experiment, policy.create(), self.controller, channels, launch, kill)
+        for node in reversed(list(running)):
+            kill(node)
 
     async def _start_on(
         self, node: int, module: str, title: str, log_name: str

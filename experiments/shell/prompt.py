@@ -1,5 +1,6 @@
 """Mininet's own prompt, which also knows the nodes by their names."""
 
+import asyncio
 import contextlib
 import os
 import re
@@ -12,15 +13,17 @@ from mininet.log import lg, output
 
 from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.mininet_topo import host_name
-from cachelab.topos.network import Network
 
+from ..emulate.deployment import Deployment
 from ..terminal import printable
+from .commands import Commands
+from .traffic import Traffic
 
 _FIRST_WORD = re.compile(r"""\s*("[^"]*"|'[^']*'|\S+)\s*(.*)""")
 
 
-class Prompt(CLI):  # type: ignore[misc]
-    """Making one runs it. From a pipe it reads a command a line, and counts those it refuses."""
+class Prompt(Commands, CLI):  # type: ignore[misc]
+    """From a pipe it reads a command a line, and counts those it refuses."""
 
     prompt = "cachelab> "
     helpStr = (
@@ -30,21 +33,32 @@ class Prompt(CLI):  # type: ignore[misc]
         "  origin python3 -m http.server 8000 &\n"
     )
 
-    def __init__(self, mininet: Any, network: Network, folder: str) -> None:
+    def __init__(
+        self,
+        deployment: Deployment,
+        traffic: Traffic,
+        loop: asyncio.AbstractEventLoop,
+        mininet: Any,
+    ) -> None:
+        super().__init__(deployment, traffic, loop)
+        self.mn, network = mininet, deployment.experiment.setting.network
         self.refused = 0
         self._hosts = {network.name(node): host_name(node) for node in range(network.origin + 1)}
+
+    def open(self, folder: str) -> None:
+        """Runs the prompt until it ends."""
         self._is_terminal = sys.stdin.isatty()
         for handler in lg.handlers:
             handler.setStream(sys.stdout)
         lg.setLogLevel("output")
-        for host in mininet.hosts:
+        for host in self.mn.hosts:
             # No proxy of the real machine can be reached from here.
             host.cmd(
                 f"cd {shlex.quote(folder)}; unset {{http,https,all,no}}_proxy ALL_PROXY NO_PROXY"
             )
         # Mininet passes what it reads to a running command, which must not eat piped lines.
         silent, self._never_written = os.pipe()
-        super().__init__(mininet, stdin=sys.stdin if self._is_terminal else os.fdopen(silent))
+        CLI.__init__(self, self.mn, stdin=sys.stdin if self._is_terminal else os.fdopen(silent))
 
     @classmethod
     def initReadline(cls) -> None:

@@ -3,31 +3,43 @@
 import asyncio
 import os
 import sys
+from collections.abc import Callable
 
-import msgspec
+from cachelab.cache_app.channel import spawn
 
 from ..emulate.deployment import Deployment
 from ..emulate.job import Terminal
+from ..emulate.testbed import Testbed
 from ..emulate.world import World
+from ..recording import Interval
 from .prompt import Prompt
+from .traffic import Traffic
 
 
-class ShellSession(msgspec.Struct):
-    world: World
-    deployment: Deployment
+class ShellSession:
+    def __init__(
+        self,
+        world: World,
+        testbed: Testbed,
+        deployment: Deployment,
+        observe: Callable[[Interval], None],
+    ) -> None:
+        self._world = world
+        self._deployment = deployment
+        self._observe = observe
+        self._traffic = Traffic(deployment)
+        self._prompt = Prompt(deployment, self._traffic, asyncio.get_running_loop(), world.mininet)
+        self.interrupt = self._prompt.interrupt
 
     async def run(self, terminal: Terminal) -> int:
         """Returns how many piped commands were refused."""
-        await self.deployment.tick_by_the_clock()
+        await self._deployment.tick_by_the_clock()
+        reporting = spawn(self._traffic.report_each_second(self._observe))
         for standard, descriptor in enumerate(terminal.descriptors):
             os.dup2(descriptor, standard)
         os.chdir(terminal.folder)
-        network = self.deployment.experiment.setting.network
-        prompt = await asyncio.to_thread(Prompt, self.world.mininet, network, terminal.folder)
+        await asyncio.to_thread(self._prompt.open, terminal.folder)
         sys.stdout.flush()
-        return 0 if sys.stdin.isatty() else prompt.refused
-
-    def interrupt(self) -> None:
-        for node in self.world.mininet.values():
-            if node.waiting:
-                node.sendInt()
+        reporting.cancel()
+        await self._traffic.stop()
+        return 0 if sys.stdin.isatty() else self._prompt.refused
