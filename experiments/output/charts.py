@@ -25,12 +25,14 @@ def comparison_chart(pools: Sequence[Pool], kind: str) -> bytes:
             for row, (pool, at) in enumerate(entries):
                 mean, margin = Estimate.of([f.runs[at]["metrics"][metric] for f in pool.folders])
                 error = margin if len(pool.folders) > 1 else None
-                axes.barh(row, mean, 0.7, xerr=error, capsize=3, color=COLOURS[row % 6])
+                colour = COLOURS[row % len(COLOURS)]
+                axes.barh(row, mean, 0.7, xerr=error, capsize=3, color=colour, alpha=0.8)
                 bounds = [folder.summary["bound"]["ntc"] for folder in pool.folders]
                 if metric == "ntc" and None not in bounds:
                     axes.plot([Estimate.of(bounds).mean] * 2, [row - 0.5, row + 0.5], "k:")
                     title = f"{AXIS_TITLES[metric]}; dotted: the bound"
             axes.set(xlabel=title)
+            axes.locator_params(axis="x", nbins=5)
             axes.grid(visible=False, axis="y")
             if axes.get_xlim()[1] > 1000:
                 axes.xaxis.set_major_formatter(EngFormatter())

@@ -49,6 +49,11 @@ class Report:
             ],
             charts=self._charts("svg"),
             has_warmup=all(f.scenario["workload"].get("warmup") for f in self._folders),
+            has_instant_origin=any(
+                not link.delay_ms
+                for _, views in self._drawn()
+                for link in views.network.origin_links
+            ),
             explorer=[_explorer(labels, views) for labels, views in self._drawn()],
             script=script("report.js"),
         )
