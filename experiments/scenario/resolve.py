@@ -4,10 +4,10 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from random import Random
-from typing import Any
+from typing import Any, get_args
 
 from cachelab.controller.setting import Setting
-from cachelab.topos.errors import InputError
+from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.network import Network
 from cachelab.topos.readers.from_networkx import GRAPH_SOURCE, is_graph, read_graph
 from cachelab.topos.sources import is_built_in, load_network
@@ -17,7 +17,7 @@ from .caches import resolve_capacities
 from .checking import check_table
 from .document import Document
 from .policies import DEFAULT_POLICIES, check_policies, resolve_policies
-from .schema import FORMAT, Scenario, TopologySection
+from .schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
 from .workload import resolve_workload
 
 MAX_INTERVALS = 100_000
@@ -30,11 +30,21 @@ def load_experiment(
     policies: Sequence[str] = (),
     overrides: Mapping[str, Any] | None = None,
 ) -> Experiment:
+    return resolve_document(open_document(source), policies, overrides)
+
+
+def open_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
     document = Document.open(source)
     if document.data.get("format", FORMAT) != FORMAT:
         raise document.error(
             ("format",), f"this cachelab reads format {FORMAT}. Upgrade it, or correct the number."
         )
+    return document
+
+
+def resolve_document(
+    document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
+) -> Experiment:
     if policies or not document.policy_tables():
         document.choose_policies(list(policies) or DEFAULT_POLICIES)
     for key, value in (overrides or {}).items():
@@ -43,6 +53,8 @@ def load_experiment(
         document.choose_policies(DEFAULT_POLICIES)
     graph = _take_graph(document)
     scenario = check_table(document, (), document.data, Scenario)
+    for position, check in enumerate(scenario.check or ()):
+        _require_limit(document, position, check)
 
     network = _network(document, scenario.topology, graph)
     workload, catalog, site = resolve_workload(document, scenario, network)
@@ -68,6 +80,19 @@ def load_experiment(
     check_policies(document, specs, setting, metrics.expected)
     scenario.policy = []
     return Experiment(document.name, scenario, setting, workload, specs, interval, site)
+
+
+def _require_limit(document: Document, position: int, check: CheckSection) -> None:
+    key = ("check", position)
+    if check.metric is None:
+        raise document.error(key, 'it has no metric. Add a line like metric = "ntc".')
+    if check.metric not in get_args(Metric):
+        hint = suggest(check.metric, get_args(Metric))
+        raise document.error((*key, "metric"), f"there is no metric {check.metric!r}. {hint}")
+    if check.least is None and check.most is None:
+        raise document.error(key, "it has no limit. Add a line like least = 0.5 or most = 100.")
+    if check.least is not None and check.most is not None and check.least > check.most:
+        raise document.error((*key, "least"), "it is above `most`, so nothing passes. Swap them.")
 
 
 def _take_graph(document: Document) -> Any:

@@ -15,7 +15,25 @@ Pace = Literal["fast", "real", "lockstep"]
 TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]
 # A heading, or a position from 1.
 Column = Annotated[int, Meta(ge=1, le=10_000)] | Annotated[str, Meta(min_length=1)]
-
+# The single figures of the payload account.
+Metric = Literal[
+    "requests",
+    "hit_ratio",
+    "byte_hit_ratio",
+    "ntc",
+    "aht",
+    "ncc",
+    "footprint_reduction",
+    "caching_gain",
+    "control_bytes",
+    "placement_bytes",
+    "delivered_bytes",
+    "local_bytes",
+    "peering_bytes",
+    "transit_bytes",
+    "share_of_possible_saving",
+    "path_rtt_ms",
+]
 
 Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
 
@@ -101,6 +119,21 @@ class EmulationSection(Struct):
     capture: bool = False
 
 
+class CheckSection(Struct):
+    """What `cachelab check` asks of one metric. With a baseline, the limits are multiples."""
+
+    # A `Metric`. As text, a misspelt one gets a suggestion rather than the whole list.
+    metric: str | None = None
+    least: float | None = None
+    most: float | None = None
+    baseline: str | None = None
+
+
+class SubmissionSection(Struct):
+    # One of the scenario's policies, if what `cachelab check` grades is an eviction for it.
+    eviction_of: str | None = None
+
+
 class Scenario(Struct):
     format: int = FORMAT
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
@@ -110,5 +143,7 @@ class Scenario(Struct):
     workload: WorkloadSection = field(default_factory=WorkloadSection)
     metrics: MetricsSection = field(default_factory=MetricsSection)
     emulation: EmulationSection = field(default_factory=EmulationSection)
+    submission: SubmissionSection = field(default_factory=SubmissionSection)
+    check: list[CheckSection] | None = None
     # Each policy's class says which keys its table takes.
     policy: list[dict[str, Any]] = []
