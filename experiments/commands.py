@@ -12,7 +12,7 @@ from cachelab.topos.builtin import BUILT_IN
 from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.sources import default_options
 
-from . import api
+from . import api, live
 from .emulate.launcher import emulate
 from .emulate.requirements import machine_checks, require, ryu_manager
 from .monitor import Monitor
@@ -44,7 +44,7 @@ def run(
     err.print(f"{verb} {len(experiment.setting.network.nodes)} nodes.")
     with progress_bars([policy.label for policy in experiment.policies]) as progress:
         monitor = Monitor(progress)
-        with _watching(experiment, monitor, serve=is_live, headline=True):
+        with live.watching(experiment, monitor, serve=is_live, headline=True):
             results = api.execute(experiment, backend, folder, monitor)
 
     if results.runs:
@@ -85,7 +85,7 @@ def shell(
         f"Starting {len(experiment.setting.network.nodes)} nodes with {printable(spec.label)}."
     )
     monitor = Monitor()
-    watching = _watching(experiment, monitor, serve=is_live, headline=False)
+    watching = live.watching(experiment, monitor, serve=is_live, headline=False)
     with watching, monitor.stopping_on_signals():
         emulate(experiment, monitor, folder, as_shell=True)
     return INTERRUPTED if monitor.stop_requested else DONE
@@ -173,13 +173,3 @@ def _first_line(documented: object) -> str:
 
 def _assignments(values: dict[str, object] | dict[str, float]) -> str:
     return " ".join(f"{key}={json.dumps(value)}" for key, value in values.items())
-
-
-def _watching(*args, **kwargs):  # TEMP
-    import contextlib
-
-    try:
-        from . import live
-    except ImportError:
-        return contextlib.nullcontext()
-    return live.watching(*args, **kwargs)
