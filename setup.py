@@ -37,7 +37,7 @@ setup(
         "httptools>=0.6" + LINUX,
         "mininet>=2.3.0.dev6" + LINUX,
         "os-ken>=5,<6" + LINUX,
-        "scapy>=2.5" + LINUX,
+        "scapy>=2.6" + LINUX,
         "uvloop>=0.21" + LINUX,
         # Mininet imports distutils, which only setuptools provides from Python 3.12 on.
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
