@@ -24,7 +24,8 @@ def copy_lab(number: int, path: Path | None) -> Path:
             folder.make()
         # pip leaves a __pycache__ beside the starter files.
         for source in filter(Path.is_file, sorted(labs[number].iterdir())):
-            with folder.create(source.name) as file:
+            # The extra dot makes a starter no module, so mypy leaves it alone.
+            with folder.create(source.name.replace(".starter.", ".")) as file:
                 file.write(source.read_bytes())
     except FileExistsError:
         raise InputError(
