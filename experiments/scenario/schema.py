@@ -129,7 +129,7 @@ class CheckSection(Struct):
     baseline: str | None = None
 
 
-class SubmissionSection(Struct):
+class SubmissionSection(Struct, omit_defaults=True):
     # One of the scenario's policies, if what `cachelab check` grades is an eviction for it.
     eviction_of: str | None = None
 
