@@ -152,7 +152,9 @@ def check(
     policy: Annotated[str, typer.Argument(help="The submission, as file.py:Class. It is run.")],
     backend: BackendOption = Backend.simulate,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    out: OutOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the results in this new folder.")
+    ] = None,
 ) -> None:
     """Grade a policy against the scenario's thresholds."""
     from . import check_command

@@ -51,7 +51,7 @@ class Experiment(msgspec.Struct):
         ]
 
     def keeps_holdings(self, time: float) -> bool:
-        """Whether to record what each cache holds at this interval's end. A large run keeps the last."""
+        """Whether to record the caches' contents at this time. A large run keeps only the last."""
         samples = self.workload.duration / self.interval * len(self.setting.capacities)
         return samples <= _MOST_HOLDINGS or time == self.workload.duration
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .network import Link, Network
@@ -52,6 +52,13 @@ class Paths:
             following = ways[sender].next_node
             yield self.network.incoming[following][sender]
             sender = following
+
+    def along(self, trail: Sequence[int], producer: int | None = None) -> list[Link]:
+        """The links that a reply crosses from the trail's last node to its first."""
+        stops = list(reversed(trail))
+        if producer is not None and stops[0] == self.network.origin:
+            stops.insert(1, producer)
+        return [link for ends in zip(stops, stops[1:]) for link in self.links(*ends)]
 
     def upstream(self, node: int, producer: int | None = None) -> int:
         """The node's neighbour on its path from the origin; the origin, if that is adjacent."""

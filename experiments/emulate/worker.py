@@ -106,7 +106,7 @@ class Worker:
             from ..shell.session import ShellSession
 
             async with testbed.running(0) as deployment, capturing(0):
-                shell = ShellSession(network, testbed, deployment, self._observe)
+                shell = ShellSession(network, deployment, self._observe)
                 self._interrupt_shell = shell.interrupt
                 if refused := await shell.run(job.terminal):
                     raise RunError(f"{refused} command(s) were refused.")

@@ -102,6 +102,7 @@ class Commands:
         self._wait(self._deployment.route_around(sorted(self._links_down)))
         network = self._network.without(self._links_down)
         self._setting = msgspec.structs.replace(self._whole, network=network)
+        self._traffic.setting = self._setting
         self._loop.call_soon_threadsafe(self._traffic.reset)
         _show(["Paths have changed, so the metrics start anew."])
 

@@ -9,7 +9,6 @@ from cachelab.cache_app.channel import spawn
 
 from ..emulate.deployment import Deployment
 from ..emulate.job import Terminal
-from ..emulate.testbed import Testbed
 from ..emulate.world import World
 from ..recording import Interval
 from .prompt import Prompt
@@ -20,7 +19,6 @@ class ShellSession:
     def __init__(
         self,
         world: World,
-        testbed: Testbed,
         deployment: Deployment,
         observe: Callable[[Interval], None],
     ) -> None:

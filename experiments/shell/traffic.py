@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from cachelab.cache_app.channel import spawn
@@ -23,6 +24,8 @@ class Traffic:
     def __init__(self, deployment: Deployment) -> None:
         self._deployment = deployment
         self._experiment = experiment = deployment.experiment
+        # With the links that are down priced out.
+        self.setting = experiment.setting
         self._catalog = experiment.setting.catalog
         self._users = Users(self._catalog, experiment.site, counts_demand(deployment.policy))
         self._nodes = len(experiment.setting.capacities)
@@ -44,8 +47,14 @@ class Traffic:
             for interval in (self.total, self._second):
                 interval.add_failure(node)
             raise OSError(str(error) or f"no answer in {patience:.0f} s") from None
-        for interval in (self.total, self._second):
-            interval.add_delivery(node, served, self._catalog.producer(obj))
+        producer = self._catalog.producer(obj)
+        self.total.add_delivery(node, served, producer)
+        # The live view knows only the intact network, so it is told every hop.
+        by_hop: Counter[Trail] = Counter()
+        for trail, size in served.items():
+            links = self.setting.paths.along(trail, producer)
+            by_hop[(*(link.target for link in reversed(links)), trail[-1])] += size
+        self._second.add_delivery(node, by_hop, producer)
         return served
 
     async def play(self, seconds: float | None) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Network
-from itertools import pairwise
 
 from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.cache_app.chunks import runs
@@ -21,16 +20,11 @@ def delivery(setting: Setting, obj: int, served: Mapping[Trail, int]) -> Iterato
     network, producer = setting.network, setting.catalog.producer(obj)
     for trail, size in served.items():
         server = trail[-1]
-        if producer is not None and server == network.origin and trail[-2] != producer:
-            trail = (*trail[:-1], producer, server)
-        legs = pairwise(reversed(trail))
-        links = [
-            link for sender, receiver in legs for link in setting.paths.links(sender, receiver)
-        ]
+        links = setting.paths.along(trail, producer)
         who = "the origin" if server == network.origin else f"the cache at {network.name(server)}"
         path = " -> ".join(map(network.name, [server, *(link.target for link in links)]))
         hops, cost = sum(link.hops for link in links), sum(link.cost for link in links)
-        yield f"{size:,} bytes from {who}: {path} ({hops} hops, cost {cost:g})"
+        yield f"{size:,} bytes from {who}: {path} ({hops} hop{'s' * (hops != 1)}, cost {cost:g})"
 
 
 def holdings(setting: Setting, held: Mapping[int, int], used: int, capacity: int) -> Iterator[str]:

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -23,4 +24,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     runs = read_summary(tmp_path / "out")["runs"]
     assert [(run["backend"], run["complete"]) for run in runs] == [("emulate", True)] * 5
-    assert all(title in done.stdout for title in ("NTC", "AHT", "Byte-hit ratio"))
+    # Only nrr's figures depend on timing.
+    table = re.search(r"```\n(Policy .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    for row in table.splitlines():
+        assert row in done.stdout or row.startswith("nrr")

@@ -31,8 +31,10 @@ def descendants(ancestor):
 
 
 def host_state():
-    places = ["/sys/class/net", "/run/netns", "/run/openvswitch", "/dev/shm"]
-    return [sorted(os.listdir(place)) for place in places if os.path.isdir(place)]
+    places = ["/sys/class/net", "/run/netns", "/run/openvswitch"]
+    listings = [sorted(os.listdir(place)) for place in places if os.path.isdir(place)]
+    # Other programs come and go in /dev/shm, so only the run's kinds of file count there.
+    return listings, sorted(Path("/dev/shm").glob("*.sock")), sorted(Path("/dev/shm").glob("*.db"))
 
 
 class Running:

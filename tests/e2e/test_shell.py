@@ -1,8 +1,10 @@
 import re
+import subprocess
 
 import pytest
 
-from tests.helpers import cachelab
+from tests.experiments.test_report import opened
+from tests.helpers import CACHELAB, cachelab
 
 ODD = "a b;$(touch made)"
 LINKS = f"source,target,cost\n{ODD},=1+1,1\n=1+1,<script>,1\n{ODD},<script>,5\n"
@@ -73,7 +75,7 @@ def test_requests_go_around_a_link_or_a_daemon_that_is_down(shell, policy):
         "fetch =1+1 1",
     )
     assert done.returncode == 0, done.stderr
-    assert re.search(r"from the cache at .*made\) -> <script> \(\d hops, cost [56]\)", printed[2])
+    assert re.search(r"from the cache at .*made\) -> <script> \(\d hops?, cost [56]\)", printed[2])
     assert printed[6].startswith("4,096 bytes from the origin")
     assert printed[7].startswith("The request failed")
     assert printed[9] == "0 of 8,192 bytes used"
@@ -122,3 +124,17 @@ def test_mistakes_are_named_and_the_shell_goes_on(shell):
         True
     ] * 9
     assert done.returncode == 1
+
+
+def test_the_live_view_follows_the_shell_around_a_cut_link(tmp_path, write):
+    write("s.toml", 'topology = { source = "ring:3", origin = "n0" }\npolicy = [{ name = "edge" }]')
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+    command = [CACHELAB, "shell", "s.toml", "--live"]
+    with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as process:
+        url = next(line for line in process.stderr if line.startswith("Live view")).split()[-1]
+        print("link n0 n1 down\nfetch n1 3", file=process.stdin, flush=True)
+        with opened(url) as page:
+            page.locator("#figures td").get_by_text("12.00").wait_for(timeout=90_000)
+            assert page.locator("#holdings path").count() == 1
+            process.stdin.close()
+    assert process.returncode == 0

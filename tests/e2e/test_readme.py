@@ -1,0 +1,17 @@
+import re
+import shlex
+
+from tests.helpers import ROOT, cachelab, read_summary
+
+
+def test_the_readmes_commands_work_in_order(tmp_path):
+    """The first two are the demo, which test_install.py runs, and this suite itself."""
+    lines = re.findall(r"^\./run.*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    commands = [shlex.split(line, comments=True)[1:] for line in lines]
+    assert commands[:2] == [[], ["test"]]
+    for arguments in commands[2:]:
+        done = cachelab(*arguments, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    backends = {read_summary(f)["runs"][0]["backend"] for f in tmp_path.glob("results/scenario-*")}
+    assert backends == {"emulate", "simulate"}
+    assert list(tmp_path.glob("results/rco-*/claims.json"))
