@@ -71,7 +71,8 @@ def run(
 def shell(
     scenario: Path, policy: str | None, settings: Sequence[str], out_dir: Path | None, is_live: bool
 ) -> int:
-    overrides = dict(map(parse_assignment, settings))
+    # A shell makes real requests, whatever account the scenario's runs keep.
+    overrides = {"metrics.expected": False, **dict(map(parse_assignment, settings))}
     experiment = load_experiment(scenario, [policy] if policy else [], overrides)
     spec = experiment.policies[0]
     if experiment.site.server_port and isinstance(spec.create(), ScheduledPolicy):

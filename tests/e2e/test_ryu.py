@@ -1,9 +1,12 @@
 """Runs the controller under Ryu 4.34's own ryu-manager. `./run test` installs it on Python 3.9."""
 
+from pathlib import Path
+
 import pytest
 
+from cachelab.cache_app.policies.registry import POLICIES
 from cachelab.experiments.emulate.requirements import ryu_manager
-from tests.helpers import cachelab, example_policy
+from tests.helpers import ROOT, cachelab, example_policy
 
 
 def test_a_scenario_runs_under_ryu_manager(results_of):
@@ -23,6 +26,19 @@ def test_a_scenario_runs_under_ryu_manager(results_of):
     for emulated, simulated in zip(results.runs, results_of(scenario).runs, strict=True):
         assert emulated["metrics"] == simulated["metrics"]
         assert emulated["wire"]["ntc"] == pytest.approx(simulated["metrics"]["ntc"], rel=0.03)
+
+
+def test_every_policy_loads_on_ryus_python(tmp_path):
+    if not ryu_manager():
+        pytest.skip("no Ryu: scripts/install-ryu needs Python 3.9")
+    (tmp_path / "cachelab").symlink_to(ROOT)
+    program = (
+        "from cachelab.cache_app.policies.registry import *\n"
+        "print(*(name for name in POLICIES if policies.load(name)()))"
+    )
+    python = Path(ryu_manager()).with_name("python")
+    done = cachelab("-c", program, command=[python], cwd=tmp_path)
+    assert done.stdout.split() == list(POLICIES), done.stderr
 
 
 def test_a_missing_ryu_is_refused_before_the_run(tmp_path):
