@@ -43,7 +43,7 @@ setup(
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
     ],
     extras_require={
-        "test": ["mypy", "playwright", "pytest", "pytest-timeout", "ruff"],
+        "test": ["mypy", "playwright", "pytest", "pytest-timeout", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

@@ -41,7 +41,7 @@ class Running:
     """An endless run in its own process group, as a terminal would start it."""
 
     def __init__(self, out):
-        self.out, self.before = out, host_state()
+        self.out, self.before, self.held = out, host_state(), contextlib.ExitStack()
         command = [CACHELAB, *ENDLESS, "--out", out]
         self.process = subprocess.Popen(
             command, stderr=subprocess.PIPE, text=True, start_new_session=True
@@ -51,6 +51,9 @@ class Running:
         next(line for line in self.process.stderr if line.startswith("[1/"))
         self.family = descendants(self.process.pid)
         self.namespaces = {entry[2] for entry in self.family.values()}
+        # Held open, or the kernel would give their numbers to the next run that starts.
+        for pid in {entry[2]: pid for pid, entry in self.family.items()}.values():
+            self.held.callback(os.close, os.open(f"/proc/{pid}/ns/net", os.O_RDONLY))
         assert len(self.namespaces) == 5, "one for the run, three nodes and the origin"
         counters = Path(f"/proc/{self.pid_of('daemon.origin')}/net/dev")
         wait_until(lambda: int(counters.read_text().split("eth0:")[1].split()[8]) > 500_000)
@@ -69,7 +72,7 @@ class Running:
 @pytest.fixture
 def running(tmp_path):
     run = Running(tmp_path / "out")
-    with run.process:
+    with run.process, run.held:
         try:
             run.wait_for_traffic()
             yield run
