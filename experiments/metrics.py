@@ -68,9 +68,8 @@ class Account:
         """Users' bytes by the (source, target) of each link that they crossed."""
         payload: defaultdict[tuple[int, int], float] = defaultdict(int)
         for (trail, _), size in self._delivered.items():
-            for receiver, sender in pairwise(trail):
-                for link in self._setting.paths.links(sender, receiver):
-                    payload[link.source, link.target] += size
+            for link in self._setting.paths.along(trail):
+                payload[link.source, link.target] += size
         return payload
 
     def _add_interval(self, interval: Interval) -> None:
