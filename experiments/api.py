@@ -1,6 +1,5 @@
 """Runs a scenario from Python. `cachelab run` does the same."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,16 +13,14 @@ from .emulate.launcher import emulate
 from .emulate.requirements import require
 from .experiment import Experiment
 from .monitor import Monitor
+from .output.doubts import failed_requests, warn_of_doubts
 from .output.files import write_results, write_scenario
 from .output.folder import OutputFolder
 from .output.outcome import Outcome
 from .scenario.resolve import load_experiment
 from .simulate import simulate
 
-log = logging.getLogger(__name__)
-
 BACKENDS = ("emulate", "simulate")
-_TOLERATED_LAG_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -100,30 +97,12 @@ def execute(
             Outcome(experiment, policy, backend, recording, bound)
             for policy, recording in zip(experiment.policies, monitor.recordings, strict=False)
         ]
-        error = error or _failed_requests(outcomes)
+        error = error or failed_requests(outcomes)
         summary = write_results(folder, experiment, outcomes, bound, error)
-    _warn_of_doubts(outcomes)
+    warn_of_doubts(outcomes)
     # Matplotlib takes long to load, so it waits until the numbers are safe.
     from .output.report import Report
     from .output.stored import read_folder
 
     folder.write("report.html", Report([read_folder(folder.path)]).text(folder.path))
     return Results(folder.path, summary)
-
-
-def _failed_requests(outcomes: list[Outcome]) -> str | None:
-    failed = sum(sum(i.failed) for outcome in outcomes for i in outcome.recording.intervals)
-    return f"{failed:,} request(s) failed. logs/worker.log says why." if failed else None
-
-
-def _warn_of_doubts(outcomes: list[Outcome]) -> None:
-    for outcome in outcomes:
-        label, recording = outcome.policy.label, outcome.recording
-        if recording.worst_lag > _TOLERATED_LAG_SECONDS:
-            log.warning(
-                "%s: this machine fell %.1f s behind the real pace. Lower workload.rate.",
-                label,
-                recording.worst_lag,
-            )
-        if recording.complete and not outcome.summary["metrics"]["requests"]:
-            log.warning("%s: no request came after the warm-up, so every metric is 0.", label)

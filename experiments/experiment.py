@@ -12,6 +12,7 @@ from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.site import Site
 from cachelab.controller.setting import Setting
 
+from .outage import Outage
 from .scenario.schema import Scenario
 from .workloads import Workload
 
@@ -29,6 +30,8 @@ class Experiment(msgspec.Struct):
     # Seconds per row of the time series.
     interval: float
     site: Site = msgspec.field(default_factory=Site)
+    # What is down from each of these times on.
+    outages: dict[float, Outage] = {}
 
     def node_specs(self, policy: PolicySpec) -> list[NodeSpec]:
         """Runs the policy's set-up step, and gives each node its part."""

@@ -1,11 +1,14 @@
 """What a backend observed. Both fill this in the same way, and every metric comes from it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import msgspec
 
 from cachelab.cache_app.node import Usage
 from cachelab.controller.counters import Wire
+
+from .outage import NO_OUTAGE, Outage
 
 # The client's node, the caches that were asked after it, and last the server.
 Trail = tuple[int, ...]
@@ -30,6 +33,11 @@ class Interval(msgspec.Struct):
     delivered: dict[tuple[Trail, int | None], Amount] = {}
     usage: list[Usage] = []
     wire: Wire | None = None
+    outage: Outage = NO_OUTAGE
+    # The failed requests whose node had no path to the origin.
+    cut_off: int = 0
+    # Emulation only: the requests by their time to complete, in the bins of `latency`.
+    latency: dict[int, int] = {}
 
     @classmethod
     def starting(cls, time: float, nodes: int) -> "Interval":
@@ -89,3 +97,5 @@ class Recording(msgspec.Struct):
     wall_seconds: float = 0
     # Under the real pace, the most seconds that a request started late.
     worst_lag: float = 0
+    # Emulation only: the datapath and the shaping, as summary.json gives them.
+    emulation: dict[str, Any] | None = None

@@ -38,9 +38,11 @@ class Role(IntEnum):
     FETCH_FROM_ORIGIN = 3
     PLACEMENT = 4
     PLACEMENT_FROM_ORIGIN = 5
+    # Users whose daemon is down, on their own way to the origin.
+    UNAIDED = 6
 
 
-FETCH_ROLES = [role for role in Role if role >= Role.FETCH]
+FETCH_ROLES = [role for role in Role if Role.FETCH <= role < Role.UNAIDED]
 
 
 def ip(role: Role, host: int, client: int = 0) -> str:

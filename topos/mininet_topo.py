@@ -97,12 +97,15 @@ class UsersHost(_ConfiguredHost):
         for node, interface in self.intfs.items():
             interface.ip = addresses.ip(Role.USERS, node)
             table = _FIRST_USERS_TABLE + node
-            commands += [
-                f"addr add {interface.ip}/32 dev {interface}",
-                f"rule add from {interface.ip} lookup {table}",
+            for address in (interface.ip, addresses.ip(Role.UNAIDED, node, node)):
+                commands += [
+                    f"addr add {address}/32 dev {interface}",
+                    f"rule add from {address} lookup {table}",
+                ]
+            commands.append(
                 f"route add 10.0.0.0/8 via {addresses.GATEWAY_IP} dev {interface} onlink "
-                f"table {table}",
-            ]
+                f"table {table}"
+            )
         self.configure(self.intfNames(), commands)
 
 

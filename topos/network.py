@@ -73,6 +73,17 @@ class Network(msgspec.Struct, dict=True):
             raise InputError(f"the network has no node {name!r}. {hint}")
         return self.names.index(clean_name(name))
 
+    def link_between(self, first: str, second: str) -> tuple[int, int]:
+        """The link that a user named, lower node first. One end may be the origin."""
+        names = [self.origin_name]
+        low, high = sorted(
+            self.origin if name in names else self.number(name, names) for name in (first, second)
+        )
+        if high not in self.incoming[low]:
+            adjacent = ", ".join(map(self.name, self.incoming[low]))
+            raise InputError(f"there is no such link. {self.name(low)} has: {adjacent}.")
+        return low, high
+
     @cached_property
     def incoming(self) -> list[dict[int, Link]]:
         """For each node, and last for the origin: its links by far end, each pointing at it."""

@@ -74,6 +74,7 @@ class Outcome:
                 for key in ("requests", "failed", "control_bytes", "placement_bytes")
             },
             "wire": _wire_summary(wire, metrics) if wire else None,
+            "emulation": self.recording.emulation,
             "details": self._details(),
             "nodes": nodes,
         }

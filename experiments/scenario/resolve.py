@@ -16,6 +16,7 @@ from ..experiment import Experiment
 from .caches import resolve_capacities
 from .checking import check_table
 from .document import Document
+from .events import resolve_events
 from .policies import DEFAULT_POLICIES, check_policies, resolve_policies
 from .schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
 from .workload import resolve_workload
@@ -79,7 +80,8 @@ def resolve_document(
     specs = resolve_policies(document, workload.duration)
     check_policies(document, specs, setting, metrics.expected)
     scenario.policy = []
-    return Experiment(document.name, scenario, setting, workload, specs, interval, site)
+    outages = resolve_events(document, scenario, network, workload.duration)
+    return Experiment(document.name, scenario, setting, workload, specs, interval, site, outages)
 
 
 def _require_limit(document: Document, position: int, check: CheckSection) -> None:

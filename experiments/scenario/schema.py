@@ -119,6 +119,17 @@ class EmulationSection(Struct):
     capture: bool = False
 
 
+class EventSection(Struct):
+    """One of `link`, `daemon` and `controller` says what fails."""
+
+    link: Annotated[list[str | int], Meta(min_length=2, max_length=2)] | None = None
+    daemon: str | int | None = None
+    controller: bool | None = None
+    down: NotNegative | None = None
+    # None: it stays down.
+    up: Positive | None = None
+
+
 class CheckSection(Struct):
     """What `cachelab check` asks of one metric. With a baseline, the limits are multiples."""
 
@@ -143,6 +154,7 @@ class Scenario(Struct):
     workload: WorkloadSection = field(default_factory=WorkloadSection)
     metrics: MetricsSection = field(default_factory=MetricsSection)
     emulation: EmulationSection = field(default_factory=EmulationSection)
+    event: list[EventSection] | None = None
     submission: SubmissionSection = field(default_factory=SubmissionSection)
     check: list[CheckSection] | None = None
     # Each policy's class says which keys its table takes.

@@ -1,0 +1,1 @@
+"""Speed and size, each beside its target. `./run bench` runs them."""
