@@ -32,9 +32,14 @@ _PARALLEL_PLACEMENT_FETCHES = 4
 
 
 class Cache:
-    """`announce` tells the controller what the store has gained and lost."""
+    """`announce` tells the controller what the store has gained and lost.
 
-    def __init__(self, node: Node, upstream: Upstream, announce: Callable[[], Awaitable[None]]):
+    It returns None if there is nothing to wait for.
+    """
+
+    def __init__(
+        self, node: Node, upstream: Upstream, announce: Callable[[], Awaitable[None] | None]
+    ) -> None:
         self._node = node
         self._upstream = upstream
         self._announce = announce
@@ -63,9 +68,9 @@ class Cache:
                     self._node.place(obj, reply.chunks, data)
                     chunks = chunks[len(reply.chunks) :]
 
-        await self._announce()
+        await self._announced()
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
-        await self._announce()
+        await self._announced()
 
     async def deliver(self, selection: Selection) -> tuple[bytes, dict[Trail, int]]:
         """What a user asked for, and the bytes that came by each trail."""
@@ -80,7 +85,7 @@ class Cache:
             needed ^= mask_of(reply.chunks)
             parts[reply.chunks.start] = data
             served[reply.trail] = served.get(reply.trail, 0) + len(data)
-        await self._announce()
+        await self._announced()
         whole = b"".join([parts[first] for first in sorted(parts)])
         skip = selection.bytes.start - chunks.start * node.catalog.chunk_size
         return whole[skip : skip + len(selection.bytes)], served
@@ -96,7 +101,7 @@ class Cache:
         request, for_placement = self._parse_fetch(http, selection)
         if not self._relays and self._node.held_run(request) is None:
             # Once the switches know of the loss, the requester's next try finds another holder.
-            await self._announce()
+            await self._announced()
             raise Refusal(MISDIRECTED)
         if for_placement:
             reply, data = await self._relay_placement(request)
@@ -104,6 +109,10 @@ class Cache:
             reply, data = await self._obtain(request)
         trail = {headers.TRAIL: headers.format_trail(reply.trail)}
         return success(selection, data, trail | headers.format_fields(reply.fields))
+
+    async def _announced(self) -> None:
+        if (pending := self._announce()) is not None:
+            await pending
 
     def _parse_fetch(self, http: HttpRequest, selection: Selection) -> tuple[Request, bool]:
         try:
