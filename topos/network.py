@@ -26,6 +26,7 @@ class Link(msgspec.Struct, frozen=True):
     delay_ms: float = 0
     bandwidth_mbps: float | None = None
     hops: int = 1
+    loss_percent: float = 0
 
     def reversed(self) -> Link:
         return msgspec.structs.replace(

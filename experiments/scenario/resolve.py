@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from random import Random
 from typing import Any, get_args
 
+from msgspec.structs import replace
+
 from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError, suggest
-from cachelab.topos.network import Network
+from cachelab.topos.network import Link, Network
 from cachelab.topos.readers.from_networkx import GRAPH_SOURCE, is_graph, read_graph
 from cachelab.topos.sources import is_built_in, load_network
 
@@ -24,6 +26,7 @@ from .workload import resolve_workload
 MAX_INTERVALS = 100_000
 _DEFAULT_INTERVALS = 20
 _ORIGIN_COST, _ORIGIN_HOPS = 2000, 10
+_LINK_FIGURES = ("bandwidth_mbps", "delay_ms", "loss_percent")
 
 
 def load_experiment(
@@ -132,9 +135,18 @@ def _network(document: Document, section: TopologySection, graph: Any) -> Networ
             behind = sorted({network.number(str(name)) for name in names})
         elif names not in (None, "transit"):
             behind = [network.number(str(names), ["transit", "producers"])]
-    return network.with_origin(
-        behind, section.origin_cost, section.origin_hops, section.origin_delay_ms
+    network = network.with_origin(behind, section.origin_cost, section.origin_hops)
+    return replace(
+        network,
+        links=_with_figures(network.links, section, ""),
+        origin_links=_with_figures(network.origin_links, section, "origin_"),
     )
+
+
+def _with_figures(links: list[Link], section: TopologySection, prefix: str) -> list[Link]:
+    values = {name: getattr(section, prefix + name) for name in _LINK_FIGURES}
+    given = {name: value for name, value in values.items() if value is not None}
+    return [replace(link, **given) for link in links] if given else links
 
 
 def _round_interval(duration: float) -> float:

@@ -10,6 +10,8 @@ MAX_CHUNKS = 1 << 20
 
 NotNegative = Annotated[float, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
+Mbps = Annotated[float, Meta(ge=0.001, le=1e18)]
+Percent = Annotated[float, Meta(ge=0, lt=100)]
 Size = Annotated[int, Meta(ge=0)] | str
 Pace = Literal["fast", "real", "lockstep"]
 TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]
@@ -46,7 +48,13 @@ class TopologySection(Struct):
     origin_cost: NotNegative | None = None
     origin_hops: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
     origin_delay_ms: NotNegative = 0
+    origin_bandwidth_mbps: Mbps | None = None
+    origin_loss_percent: Percent | None = None
     producers: list[str | int] | None = None
+    # For every link between nodes, in place of what the source says.
+    bandwidth_mbps: Mbps | None = None
+    delay_ms: NotNegative | None = None
+    loss_percent: Percent | None = None
 
 
 class CatalogSection(Struct):
@@ -117,6 +125,9 @@ class EmulationSection(Struct):
     controller: Literal["os-ken", "ryu"] = "os-ken"
     concurrency: Annotated[int, Meta(ge=1, le=1000)] = 32
     capture: bool = False
+    datapath: Literal["user", "kernel"] = "user"
+    # None: bandwidth and loss at any pace, and delay at the real pace.
+    shape: bool | None = None
 
 
 class EventSection(Struct):

@@ -1,0 +1,37 @@
+"""Open vSwitch's two datapaths, and what the flow cache of the kernel's does to the counters."""
+
+import asyncio
+import subprocess
+
+from cachelab.topos.errors import RunError
+
+from ..experiment import Experiment
+
+# The least that Open vSwitch takes.
+_REVALIDATION_MS = 100
+
+
+def caches_flows(experiment: Experiment) -> bool:
+    scenario = experiment.scenario
+    return scenario.emulation.datapath == "kernel" and scenario.workload.pace != "lockstep"
+
+
+def cache_setting(is_on: bool) -> str:
+    """With no flow cache, a barrier means that a rule is in force, and no counter is behind."""
+    return f"max-revalidator={_REVALIDATION_MS}" if is_on else "flow-limit=0"
+
+
+async def settle_counters(experiment: Experiment) -> None:
+    """Returns once the rules' counters hold every packet so far, and every cached flow follows
+    the present rules. Without a flow cache, that is at once."""
+    if caches_flows(experiment):
+        # The first pass over the cache may have begun before the last packet.
+        for _ in range(2):
+            await asyncio.to_thread(_await_revalidation)
+
+
+def _await_revalidation() -> None:
+    command = ["ovs-appctl", "--timeout=60", "revalidator/wait"]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"The switches did not update their counters: {done.stderr.strip()}")
