@@ -50,11 +50,12 @@ class Site(msgspec.Struct, dict=True):
         if self.folder is None:
             return content(obj, byte_range)
         path = os.path.realpath(os.path.join(self.folder, self.files[obj]))
-        if not is_below(path, self.folder) or os.path.getsize(path) != size:
-            raise OSError(f"{os.fsdecode(self.files[obj])} has changed since the run began")
-        with open(path, "rb") as file:
-            file.seek(byte_range.start)
-            return file.read(len(byte_range))
+        if is_below(path, self.folder) and os.path.getsize(path) == size:
+            with open(path, "rb") as file:
+                file.seek(byte_range.start)
+                if len(data := file.read(len(byte_range))) == len(byte_range):
+                    return data
+        raise OSError(f"{os.fsdecode(self.files[obj])} has changed since the run began")
 
     @cached_property
     def _objects(self) -> dict[bytes, int]:

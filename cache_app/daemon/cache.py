@@ -8,48 +8,72 @@ from collections.abc import Awaitable, Callable
 
 import msgspec
 
-from cachelab.topos.addresses import MAX_EMULATED_NODES, MAX_OBJECT_BYTES
+from cachelab.topos.addresses import MAX_EMULATED_NODES
 
 from ..chunks import mask_of
-from ..http import headers
 from ..http.headers import Trail
-from ..http.messages import (
-    HttpRequest,
-    HttpResponse,
-    Refusal,
-    Selection,
-    object_number,
-    select,
-    success,
-)
+from ..http.messages import Refusal, Selection
 from ..node import NO_CHUNKS, Node
-from ..policies import Reply, Request
+from ..plugins import describe_fault
+from ..policies import Policy, Reply, Request
 from .upstream import MISDIRECTED, Upstream
 
 log = logging.getLogger(__name__)
 
 _PARALLEL_PLACEMENT_FETCHES = 4
 
+Part = tuple[Reply, bytes]
+# What a user asked for, and the bytes that came by each trail.
+Delivery = tuple[bytes, dict[Trail, int]]
+
+
+class Order(msgspec.Struct, gc=False):
+    """A user's selection, in chunks."""
+
+    object: int
+    chunks: range
+    mask: int
+    # Where the selection lies in those chunks' bytes.
+    within: slice
+
+
+class UpstreamError(Refusal):
+    """Apart from OSError, so that one raised by a policy is not taken for a network fault."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(502)
+        log.warning("%.300s", problem)
+
 
 class Cache:
     """`announce` tells the controller what the store has gained and lost.
 
-    It returns None if there is nothing to wait for.
+    It returns None if there is nothing to wait for. Likewise `deliver` and `serve_daemon` return
+    their result at once if they can, and otherwise something to await.
     """
 
     def __init__(
         self, node: Node, upstream: Upstream, announce: Callable[[], Awaitable[None] | None]
     ) -> None:
+        # The highest number in a trail. The front, which knows the nodes, narrows it.
+        self.origin_id = MAX_EMULATED_NODES
         self._node = node
         self._upstream = upstream
         self._announce = announce
         self._relays = node.policy.routing in ("on-path", "hash")
+        self._reads_requests = type(node.policy).on_request is not Policy.on_request
         # For each object, the fetches under way and the signal of each one's end.
         self._fetching: dict[int, dict[asyncio.Event, range]] = {}
 
     def learn_size(self, obj: int, size: int) -> None:
-        """An object of the user's server counts as the largest possible until its size is known."""
-        if self._node.catalog.sizes[obj] == MAX_OBJECT_BYTES and obj not in self._node.store.held:
+        """An object of the user's server counts as the largest possible until its size is known.
+
+        The latest word holds, so that a false one does no lasting harm.
+        """
+        if self._node.catalog.sizes[obj] != size:
+            if obj in self._fetching:
+                raise Refusal(409)
+            self._node.drop(obj)
             self._node.catalog.sizes[obj] = size
 
     async def fill(self, wanted: list[tuple[int, range]]) -> None:
@@ -59,11 +83,10 @@ class Cache:
         async def work() -> None:
             for obj, chunks in pending:
                 while chunks:
-                    request = Request(obj, chunks, self._node.id)
                     try:
-                        reply, data = await self._relay_placement(request)
-                    except UpstreamError as error:
-                        log.warning("could not place object %d: %s", obj, error)
+                        reply, data = await self._relay(Request(obj, chunks, self._node.id))
+                    except UpstreamError:
+                        log.warning("could not place object %d", obj)
                         return
                     self._node.place(obj, reply.chunks, data)
                     chunks = chunks[len(reply.chunks) :]
@@ -72,87 +95,101 @@ class Cache:
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
         await self._announced()
 
-    async def deliver(self, selection: Selection) -> tuple[bytes, dict[Trail, int]]:
-        """What a user asked for, and the bytes that came by each trail."""
-        node, obj = self._node, selection.object
-        node.count_user_request(obj)
-        chunks = node.catalog.covering(selection.bytes)
-        needed = mask_of(chunks)
-        parts: dict[int, bytes] = {}
-        served: dict[Trail, int] = {}
-        while needed:
-            reply, data = await self._obtain(node.next_request(obj, needed))
-            needed ^= mask_of(reply.chunks)
-            parts[reply.chunks.start] = data
-            served[reply.trail] = served.get(reply.trail, 0) + len(data)
-        await self._announced()
-        whole = b"".join([parts[first] for first in sorted(parts)])
-        skip = selection.bytes.start - chunks.start * node.catalog.chunk_size
-        return whole[skip : skip + len(selection.bytes)], served
+    def order(self, selection: Selection) -> Order:
+        catalog = self._node.catalog
+        chunks = catalog.covering(selection.bytes)
+        skip = selection.bytes.start - chunks.start * catalog.chunk_size
+        within = slice(skip, skip + len(selection.bytes))
+        return Order(selection.object, chunks, mask_of(chunks), within)
 
-    async def serve_daemon(self, http: HttpRequest) -> HttpResponse:
-        obj, catalog = object_number(http.target), self._node.catalog
-        if obj is None or obj >= len(catalog):
-            raise Refusal(404)
-        size = http.headers.get(headers.SIZE, b"")[:12]
-        if size.isdigit() and 0 < int(size) <= MAX_OBJECT_BYTES:
-            self.learn_size(obj, int(size))
-        selection = select(http, obj, catalog.sizes[obj])
-        request, for_placement = self._parse_fetch(http, selection)
-        if not self._relays and self._node.held_run(request) is None:
-            # Once the switches know of the loss, the requester's next try finds another holder.
-            await self._announced()
-            raise Refusal(MISDIRECTED)
+    def deliver(self, order: Order) -> bytes | Awaitable[Delivery]:
+        """Serves a user. Bytes that come at once are all from this node's store."""
+        node, obj = self._node, order.object
+        node.count_user_request(obj)
+        if node.store.held.get(obj, 0) & order.mask != order.mask:
+            return self._collect(order, None)
+        request = Request(obj, order.chunks, node.id)
+        data = node.store.read(obj, order.chunks)
+        hit = node.look_up(request)
+        if hit is None or request.probe or hit.chunks != order.chunks:
+            return self._collect(order, self._complete(request, hit, data))
+        if (pending := self._announce()) is not None:
+            return _after(pending, (data[order.within], {hit.trail: len(data)}))
+        return data[order.within]
+
+    def serve_daemon(self, request: Request, for_placement: bool) -> Part | Awaitable[Part]:
+        node = self._node
+        held = node.held_run(request)
+        if held is None and not self._relays:
+            return self._turn_away()
         if for_placement:
-            reply, data = await self._relay_placement(request)
-        else:
-            reply, data = await self._obtain(request)
-        trail = {headers.TRAIL: headers.format_trail(reply.trail)}
-        return success(selection, data, trail | headers.format_fields(reply.fields))
+            return self._relay(request)
+        # To a policy that reads them, missing fields are of the wrong shape too.
+        is_suspect = bool(request.fields) or self._reads_requests
+        if held is None:
+            return _guarded(self._obtain(request)) if is_suspect else self._obtain(request)
+        data = node.store.read(request.object, held)
+        try:
+            hit = node.look_up(request)
+        except Exception as error:
+            if is_suspect:
+                raise _refusal_of_fields(400, error) from None
+            raise
+        if hit is not None and not request.probe and hit.chunks == held:
+            return hit, data
+        rest = self._complete(request, hit, data)
+        return _guarded(rest) if is_suspect else rest
 
     async def _announced(self) -> None:
         if (pending := self._announce()) is not None:
             await pending
 
-    def _parse_fetch(self, http: HttpRequest, selection: Selection) -> tuple[Request, bool]:
-        try:
-            client, hops, for_placement = headers.parse_fetch(http.headers[headers.FETCH])
-            fields = headers.parse_fields(http.headers)
-        except (ValueError, TypeError, msgspec.DecodeError):
-            raise Refusal(400) from None
-        catalog = self._node.catalog
-        chunks = catalog.covering(selection.bytes)
-        is_aligned = catalog.byte_range(selection.object, chunks) == selection.bytes
-        if (
-            selection.is_partial != bool(chunks)
-            or not is_aligned
-            or client not in range(MAX_EMULATED_NODES)
-        ):
-            raise Refusal(400)
-        if hops > MAX_EMULATED_NODES:
-            raise Refusal(508)
-        return Request(selection.object, chunks, client, hops, fields), for_placement
+    async def _turn_away(self) -> Part:
+        # Once the switches know of the loss, the requester's next try finds another holder.
+        await self._announced()
+        raise Refusal(MISDIRECTED)
 
-    async def _obtain(self, request: Request) -> tuple[Reply, bytes]:
+    async def _collect(self, order: Order, begun: Awaitable[Part] | None) -> Delivery:
+        needed = order.mask
+        parts: dict[int, bytes] = {}
+        served: dict[Trail, int] = {}
+        while needed:
+            reply, data = await (
+                begun or self._obtain(self._node.next_request(order.object, needed))
+            )
+            begun = None
+            needed ^= mask_of(reply.chunks)
+            parts[reply.chunks.start] = data
+            served[reply.trail] = served.get(reply.trail, 0) + len(data)
+        if (pending := self._announce()) is not None:
+            await pending
+        whole = data if len(parts) == 1 else b"".join([parts[first] for first in sorted(parts)])
+        if len(whole) < order.within.stop:
+            raise UpstreamError(f"object {order.object} changed its size")
+        return whole[order.within], served
+
+    async def _obtain(self, request: Request) -> Part:
         node, obj = self._node, request.object
+        held = node.held_run(request)
         # Joins a fetch of the same chunk. If the policy then declines to keep it, this request
         # goes on alone: a cache that does not hold a chunk must not appear to serve it.
-        if (
-            node.may_admit
-            and request.chunks
-            and obj in self._fetching
-            and node.held_run(request) is None
-        ):
+        if held is None and obj in self._fetching and node.may_admit and request.chunks:
             for ended, chunks in self._fetching[obj].items():
                 if request.chunks.start in chunks:
                     await ended.wait()
+                    held = node.held_run(request)
                     break
-        if hit := node.look_up(request):
-            data = node.store.read(obj, hit.chunks)
+        data = node.store.read(obj, held) if held else b""
+        return await self._complete(request, node.look_up(request), data)
+
+    async def _complete(self, request: Request, hit: Reply | None, stored: bytes) -> Part:
+        """What follows a look-up. `stored` was read before it, as a policy may drop chunks."""
+        node, obj = self._node, request.object
+        if hit is not None:
             if request.probe:
                 answer, _ = await self._fetch(node.pass_on(request, NO_CHUNKS), for_placement=False)
-                node.end_probe(request, hit, answer)
-            return hit, data
+                self._take_in(answer, node.end_probe, request, hit, answer)
+            return hit, stored[: node.catalog.bytes_in(obj, hit.chunks)]
 
         onward = node.pass_on(request, self._to_fetch(request))
         ended = asyncio.Event()
@@ -160,7 +197,7 @@ class Cache:
         fetches[ended] = onward.chunks
         try:
             reply, data = await self._fetch(onward, for_placement=False)
-            node.pass_back(request, reply, data)
+            self._take_in(reply, node.pass_back, request, reply, data)
             return reply, data
         finally:
             del fetches[ended]
@@ -168,8 +205,19 @@ class Cache:
                 del self._fetching[obj]
             ended.set()
 
-    async def _relay_placement(self, request: Request) -> tuple[Reply, bytes]:
-        """Like `_obtain`, but no policy sees it, and it counts as no hit."""
+    def _take_in(self, reply: Reply, step: Callable[..., None], *arguments: object) -> None:
+        """Runs a step in which the policy sees this reply from above."""
+        has_fields, above = bool(reply.fields), reply.trail[0]
+        try:
+            step(*arguments)
+        except Exception as error:
+            is_expected = above == self.origin_id or above in self._node.neighbours
+            if has_fields or (self._node.policy.routing == "on-path" and not is_expected):
+                raise _refusal_of_fields(502, error) from None
+            raise
+
+    async def _relay(self, request: Request) -> Part:
+        """For a placement: like `_obtain`, but no policy sees it, and it counts as no hit."""
         if chunks := self._node.held_run(request):
             return Reply(chunks, (self._node.id,)), self._node.store.read(request.object, chunks)
         onward = Request(request.object, self._to_fetch(request), request.client, request.hops + 1)
@@ -180,18 +228,39 @@ class Cache:
         if not self._node.is_isolated:
             chunks = self._upstream.up_to_cut(request.object, chunks)
         # Stops short of chunks that another fetch is already bringing.
-        if self._node.may_admit:
-            for other in self._fetching.get(request.object, {}).values():
+        if self._node.may_admit and request.object in self._fetching:
+            for other in self._fetching[request.object].values():
                 if other.start > chunks.start:
                     chunks = chunks[: other.start - chunks.start]
         return chunks
 
-    async def _fetch(self, request: Request, for_placement: bool) -> tuple[Reply, bytes]:
+    async def _fetch(self, request: Request, for_placement: bool) -> Part:
         try:
-            return await self._upstream.fetch(request, for_placement, self._node.is_isolated)
+            part = await self._upstream.fetch(request, for_placement, self._node.is_isolated)
         except OSError as error:
-            raise UpstreamError(str(error)) from error
+            raise UpstreamError(f"object {request.object}: {error}") from error
+        except (KeyError, ValueError) as error:
+            raise UpstreamError(f"object {request.object}: bad reply: {error!r}") from error
+        if max(part[0].trail) > self.origin_id:
+            raise UpstreamError(f"object {request.object}: the reply's trail names no node")
+        return part
 
 
-class UpstreamError(Exception):
-    """Apart from OSError, so that one raised by a policy is not taken for a network fault."""
+async def _after(pending: Awaitable[None], delivery: Delivery) -> Delivery:
+    await pending
+    return delivery
+
+
+async def _guarded(work: Awaitable[Part]) -> Part:
+    try:
+        return await work
+    except Refusal:
+        raise
+    except Exception as error:  # noqa: BLE001
+        raise _refusal_of_fields(400, error) from None
+
+
+def _refusal_of_fields(status: int, error: Exception) -> Refusal:
+    """Anybody can send fields, so a policy that fails on them fails that request only."""
+    log.error("the policy failed on a message from outside: %.500s", describe_fault(error))
+    return Refusal(status)

@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 import base64
-import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
 from urllib.parse import quote
+
+import msgspec
+
+from cachelab.topos.addresses import MAX_OBJECT_BYTES
 
 from .. import codec
 from ..http import headers
 from ..http.client import Endpoint, HttpClient
 from ..http.headers import Trail
-from ..http.messages import HttpRequest, HttpResponse, Refusal, select, success
+from ..http.messages import HttpRequest, HttpResponse, Refusal, Selection, select, success
+from ..http.server import Outcome
 from ..node import Node
 from ..site import Site
-from .cache import Cache, UpstreamError
+from .cache import Cache, Delivery, Order, UpstreamError
+from .fetches import Fetches
 from .gateway import Answer, FreshAnswers, Question
-
-log = logging.getLogger(__name__)
 
 _ABSOLUTE = re.compile(rb"(https?)://([^/?]*)(.*)", re.IGNORECASE)
 _OWN_HOSTS = (b"origin", b"origin:80")
 _NOT_A_PROXY = b"This cache serves http://origin/ and nothing else.\n"
 # What a structured field's string may hold as it is (RFC 8941).
 _PLAIN = " !#$&'()*+,/:;<=>?@[]^`{|}"
+
+
+class _Wish(msgspec.Struct, gc=False):
+    """What a user's request means."""
+
+    selection: Selection
+    order: Order
+    described: dict[bytes, bytes]
+    is_accounted: bool
+    # The pattern of the response when this node holds it all.
+    hit: HttpResponse | None = None
 
 
 class Front:
@@ -40,67 +54,100 @@ class Front:
         self._origin = origin
         self._client = HttpClient(max_idle=4)
         self._answers = FreshAnswers(self._ask_origin)
+        self._fetches = Fetches(node, cache, len(names), learns_sizes=bool(site.server_port))
+        cache.origin_id = len(names)
 
-    async def handle(self, request: HttpRequest) -> HttpResponse:
+    def handle(self, request: HttpRequest) -> Outcome:
+        if isinstance(request.meaning, _Wish):
+            return self._grant(request.meaning)
         if request.method not in (b"GET", b"HEAD"):
             raise Refusal(405, {b"allow": b"GET, HEAD"})
-        try:
-            if headers.FETCH in request.headers:
-                return await self._cache.serve_daemon(request)
-            response = await self._serve_user(request)
-            response.is_padded = headers.ACCOUNT in request.headers
-            return response
-        except UpstreamError as error:
-            log.warning("%r: %s", request.target, error)
-            raise Refusal(502) from None
-
-    async def _serve_user(self, request: HttpRequest) -> HttpResponse:
+        if headers.FETCH in request.headers:
+            return self._fetches.handle(request)
         target = request.target
         if not target.startswith(b"/"):
             url = _ABSOLUTE.fullmatch(target)
             if not url or url[1].lower() != b"http" or url[2].lower() not in _OWN_HOSTS:
-                return HttpResponse(403, {b"content-type": b"text/plain"}, _NOT_A_PROXY)
+                is_padded = headers.ACCOUNT in request.headers
+                return HttpResponse(403, {b"content-type": b"text/plain"}, _NOT_A_PROXY, is_padded)
             target = b"/" + url[3].removeprefix(b"/")
-        answer = (
-            await self._answers.answer(Question(target, request.headers))
-            if self._site.server_port
-            else self._find(target)
-        )
+        if self._site.server_port:
+            return self._serve_from_server(request, target)
+        answer = self._find(target)
         if answer.object is None:
-            status = b"%b; fwd=bypass; fwd-status=%d" % (self._names[self._node.id], answer.status)
-            return HttpResponse(answer.status, _adding(answer.headers, status), answer.body)
+            return self._bypass(request, answer)
+        request.meaning = wish = self._wish(request, answer.object, answer)
+        return self._grant(wish)
 
-        selection = select(request, answer.object, answer.size)
-        body, served = await self._cache.deliver(selection)
-        if headers.ACCOUNT in request.headers:
-            return success(selection, body, {headers.SERVED: headers.format_served(served)})
-        return success(
-            selection, body, _adding(answer.headers, self._status(answer.object, served))
-        )
+    async def _serve_from_server(self, request: HttpRequest, target: bytes) -> HttpResponse:
+        """Here a path's meaning changes with time, so the request keeps none."""
+        answer = await self._answers.answer(Question(target, request.headers))
+        if answer.object is None:
+            return self._bypass(request, answer)
+        self._cache.learn_size(answer.object, answer.size)
+        outcome = self._grant(self._wish(request, answer.object, answer))
+        return outcome if isinstance(outcome, HttpResponse) else await outcome
+
+    def _bypass(self, request: HttpRequest, answer: Answer) -> HttpResponse:
+        status = b"%b; fwd=bypass; fwd-status=%d" % (self._names[self._node.id], answer.status)
+        is_padded = headers.ACCOUNT in request.headers
+        return HttpResponse(answer.status, _adding(answer.headers, status), answer.body, is_padded)
+
+    def _wish(self, request: HttpRequest, obj: int, answer: Answer) -> _Wish:
+        selection = select(request, obj, answer.size)
+        order = self._cache.order(selection)
+        return _Wish(selection, order, answer.headers, headers.ACCOUNT in request.headers)
+
+    def _grant(self, wish: _Wish) -> Outcome:
+        body = self._cache.deliver(wish.order)
+        if not isinstance(body, bytes):
+            return self._grant_later(wish, body)
+        if wish.hit is None:
+            size = self._node.catalog.bytes_in(wish.order.object, wish.order.chunks)
+            wish.hit = self._response(wish, body, {(self._node.id,): size}).as_pattern()
+        return wish.hit.with_body(body)
+
+    async def _grant_later(self, wish: _Wish, delivery: Awaitable[Delivery]) -> HttpResponse:
+        return self._response(wish, *await delivery)
+
+    def _response(self, wish: _Wish, body: bytes, served: Mapping[Trail, int]) -> HttpResponse:
+        if wish.is_accounted:
+            return success(wish.selection, body, {headers.SERVED: headers.format_served(served)})
+        described = _adding(wish.described, self._status(wish.order.object, served))
+        response = success(wish.selection, body, described)
+        response.is_padded = False
+        return response
 
     def _find(self, target: bytes) -> Answer:
         site, catalog = self._site, self._node.catalog
-        described = {b"content-type": site.content_type(target)} if site.folder else {}
         obj = site.object_at(target)
-        if obj is not None and obj < len(catalog):
-            return Answer(200, described, object=obj, size=catalog.sizes[obj])
-        return Answer(200, described) if site.file_at(target) in site.empty_files else Answer(404)
+        is_object = obj is not None and obj < len(catalog)
+        if not is_object and site.file_at(target) not in site.empty_files:
+            return Answer(404)
+        described = {b"content-type": site.content_type(target)} if site.folder else {}
+        if obj is None:
+            return Answer(200, described)
+        return Answer(200, described, object=obj, size=catalog.sizes[obj])
 
     async def _ask_origin(self, question: Question) -> Answer:
         encoded = base64.b64encode(codec.encode(question))
         try:
             response = await self._client.get(self._origin, b"/", {headers.QUESTION: encoded})
-        except OSError as error:
-            raise UpstreamError(str(error)) from error
-        if response.status != 200:
-            raise Refusal(response.status)
-        answer = codec.decode_as(response.body, Answer)
-        if answer.object is not None:
-            self._cache.learn_size(answer.object, answer.size)
+            if response.status != 200:
+                raise Refusal(response.status if response.status >= 400 else 502)
+            answer = codec.decode_as(response.body, Answer)
+        except (OSError, ValueError, msgspec.DecodeError, RecursionError) as error:
+            raise UpstreamError(f"{question.target[:200]!r}: {error}") from error
+        if answer.object is not None and not (
+            0 <= answer.object < len(self._node.catalog) and 0 < answer.size <= MAX_OBJECT_BYTES
+        ):
+            raise UpstreamError(f"{question.target[:200]!r}: the origin named no object")
         return answer
 
     def _status(self, obj: int, served: Mapping[Trail, int]) -> bytes:
         """RFC 9211: an entry for each cache that took part, the one nearest the user last."""
+        if len(served) == 1 and (self._node.id,) in served:
+            return self._names[self._node.id] + b"; hit"
         origin = len(self._names)
         depth: dict[int, int] = {}
         servers, forwarders = set[int](), set[int]()

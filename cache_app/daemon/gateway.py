@@ -53,13 +53,15 @@ class FreshAnswers:
         self._known: dict[bytes, tuple[Answer, float]] = {}
 
     async def answer(self, question: Question) -> Answer:
-        if question.target in self._known and not caching.is_personal(question.headers):
-            answer, fresh_until = self._known[question.target]
+        # A digest, since a client chooses the target's length.
+        key = hashlib.sha256(question.target).digest()
+        if key in self._known and not caching.is_personal(question.headers):
+            answer, fresh_until = self._known[key]
             if (left := fresh_until - time.monotonic()) > 0:
                 return msgspec.structs.replace(answer, fresh_seconds=left)
         answer = await self._ask(question)
         if answer.object is not None:
-            self._known[question.target] = answer, time.monotonic() + answer.fresh_seconds
+            self._known[key] = answer, time.monotonic() + answer.fresh_seconds
         return answer
 
 
@@ -83,11 +85,11 @@ class Gateway:
         lifetime = caching.fresh_seconds(answer.status, answer.headers)
         if lifetime is None or caching.is_personal(question.headers) or not answer.body:
             return answer
-        version = question.target, hashlib.sha256(answer.body).digest()
+        version = hashlib.sha256(question.target).digest(), hashlib.sha256(answer.body).digest()
         if version not in self._objects:
             is_full = self._kept_bytes + len(answer.body) > _MAX_KEPT_BYTES
             if is_full or len(self.bodies) == self._max_objects:
-                log.warning("no room for another object; %r is passed on uncached", question.target)
+                log.warning("no room for another object; %.200r passes uncached", question.target)
                 return answer
             self._objects[version] = len(self.bodies)
             self.bodies.append(answer.body)

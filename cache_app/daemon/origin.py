@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import logging
 
 import msgspec
@@ -12,8 +11,16 @@ from cachelab.topos import addresses
 from .. import codec
 from ..catalog import Catalog
 from ..http import headers
-from ..http.messages import HttpRequest, HttpResponse, Refusal, object_number, select, success
-from ..http.server import listen_for_content, serve
+from ..http.messages import (
+    HttpRequest,
+    HttpResponse,
+    Refusal,
+    Selection,
+    object_number,
+    select,
+    success,
+)
+from ..http.server import Outcome, listen_for_content, serve
 from ..site import Site
 from .gateway import Gateway, Question
 from .process import obey_run
@@ -33,34 +40,45 @@ class Origin:
         port = spec.site.server_port
         self._gateway = Gateway(port, len(spec.catalog)) if port else None
 
-    async def handle(self, request: HttpRequest) -> HttpResponse:
+    def handle(self, request: HttpRequest) -> Outcome:
+        if request.meaning is not None:
+            selection, pattern = request.meaning
+            response: HttpResponse = pattern.with_body(self._read(selection))
+            return response
         if self._gateway and headers.QUESTION in request.headers:
-            return HttpResponse(
-                200, {}, codec.encode(await self._gateway.answer(_question(request)))
-            )
+            return _answer_question(self._gateway, request)
+        selection = self._select(request)
+        trail = {headers.TRAIL: headers.format_trail((self._spec.id,))}
+        body = self._read(selection)
+        pattern = success(selection, body, trail).as_pattern()
+        request.meaning = selection, pattern
+        return pattern.with_body(body)
+
+    def _select(self, request: HttpRequest) -> Selection:
         obj = object_number(request.target)
         known = self._gateway.bodies if self._gateway else self._spec.catalog
         if obj is None or obj >= len(known):
             raise Refusal(404)
+        size = len(self._gateway.bodies[obj]) if self._gateway else self._spec.catalog.sizes[obj]
+        return select(request, obj, size)
+
+    def _read(self, selection: Selection) -> bytes:
+        obj, wanted = selection.object, selection.bytes
         if self._gateway:
-            whole = self._gateway.bodies[obj]
-            selection = select(request, obj, len(whole))
-            body = whole[selection.bytes.start : selection.bytes.stop]
-        else:
-            selection = select(request, obj, self._spec.catalog.sizes[obj])
-            try:
-                body = self._spec.site.read(obj, selection.size, selection.bytes)
-            except OSError as error:
-                log.warning("%s", error)
-                raise Refusal(500) from None
-        return success(selection, body, {headers.TRAIL: headers.format_trail((self._spec.id,))})
+            return self._gateway.bodies[obj][wanted.start : wanted.stop]
+        try:
+            return self._spec.site.read(obj, selection.size, wanted)
+        except OSError as error:
+            log.warning("%s", error)
+            raise Refusal(500) from None
 
 
-def _question(request: HttpRequest) -> Question:
+async def _answer_question(gateway: Gateway, request: HttpRequest) -> HttpResponse:
     try:
-        return codec.decode_as(base64.b64decode(request.headers[headers.QUESTION]), Question)
-    except (ValueError, msgspec.DecodeError):
+        question = headers.decode(request.headers[headers.QUESTION], Question)
+    except ValueError:
         raise Refusal(400) from None
+    return HttpResponse(200, {}, codec.encode(await gateway.answer(question)))
 
 
 async def _start(encoded: bytes) -> None:

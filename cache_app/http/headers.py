@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from cachelab.topos.addresses import MAX_EMULATED_NODES
 
 from .. import codec
 
@@ -21,7 +24,11 @@ ACCOUNT = b"cachelab-account"
 SIZE = b"cachelab-size"
 QUESTION = b"cachelab-question"
 
+T = TypeVar("T")
 Trail = tuple[int, ...]
+
+_REMEMBERED_TRAILS = 1024
+_MAX_TRAIL_BYTES = len(b"%d." % MAX_EMULATED_NODES) * (MAX_EMULATED_NODES + 1)
 
 
 def format_fetch(client: int, hops: int, for_placement: bool) -> bytes:
@@ -33,11 +40,15 @@ def parse_fetch(value: bytes) -> tuple[int, int, bool]:
     return int(client), int(hops), flags == [b"placement"]
 
 
+@lru_cache(_REMEMBERED_TRAILS)
 def format_trail(trail: Trail) -> bytes:
     return b".".join([b"%d" % node for node in trail])
 
 
+@lru_cache(_REMEMBERED_TRAILS)
 def parse_trail(value: bytes) -> Trail:
+    if len(value) > _MAX_TRAIL_BYTES or b"-" in value:
+        raise ValueError("not a trail")
     return tuple(map(int, value.split(b".")))
 
 
@@ -55,6 +66,13 @@ def format_fields(fields: Mapping[str, Any]) -> dict[bytes, bytes]:
 
 
 def parse_fields(headers: Mapping[bytes, bytes]) -> dict[str, Any]:
-    if FIELDS not in headers:
-        return {}
-    return codec.decode_as(base64.b64decode(headers[FIELDS]), dict[str, Any])
+    return decode(headers[FIELDS], dict[str, Any]) if FIELDS in headers else {}
+
+
+def decode(value: bytes, shape: type[T]) -> T:
+    """A header's encoded value. Raises ValueError, whatever is wrong with it."""
+    try:
+        return codec.decode_as(base64.b64decode(value), shape)
+    # NumPy and deep nesting raise errors of many kinds.
+    except Exception as error:
+        raise ValueError(f"not an encoded {shape.__name__}: {error}") from error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from http import HTTPStatus
+from typing import Any
 
 import msgspec
 
@@ -21,10 +22,16 @@ _STATUS_LINES = {
 
 
 class HttpRequest(msgspec.Struct, gc=False):
+    """The same bytes may give the same object again, so a handler changes only `meaning`."""
+
     method: bytes
     target: bytes
     # Names are in lower case.
     headers: dict[bytes, bytes]
+    # The response's Connection header, if it needs one.
+    connection: bytes | None = None
+    # What the handler made of the request, for the next time.
+    meaning: Any = None
 
 
 class HttpResponse(msgspec.Struct, gc=False):
@@ -32,14 +39,28 @@ class HttpResponse(msgspec.Struct, gc=False):
     headers: dict[bytes, bytes] = {}
     body: bytes = b""
     is_padded: bool = True
+    # The head of an earlier response that differed in its body's bytes at most.
+    known_head: bytes = b""
 
-    def head(self) -> bytes:
-        lines = [_STATUS_LINES.get(self.status) or b"HTTP/1.1 %d \r\n" % self.status]
-        lines += [b"%b: %b\r\n" % header for header in self.headers.items()]
+    def head(self, connection: bytes | None = None) -> bytes:
+        if self.known_head and not connection:
+            return self.known_head
+        start = _STATUS_LINES.get(self.status) or b"HTTP/1.1 %d \r\n" % self.status
+        for header in self.headers.items():
+            start += b"%b: %b\r\n" % header
+        if connection:
+            start += b"connection: %b\r\n" % connection
+        start += b"content-length: "
         length = b"%d\r\n\r\n" % len(self.body)
         # HTTP allows any amount of space before a header's value.
-        start = b"".join(lines) + b"content-length: "
         return start.ljust(RESPONSE_HEAD_BYTES - len(length) if self.is_padded else 0) + length
+
+    def as_pattern(self) -> HttpResponse:
+        """Without the body, and with the head formatted once for every `with_body`."""
+        return HttpResponse(self.status, self.headers, b"", self.is_padded, self.head())
+
+    def with_body(self, body: bytes) -> HttpResponse:
+        return HttpResponse(self.status, self.headers, body, self.is_padded, self.known_head)
 
 
 class Refusal(Exception):

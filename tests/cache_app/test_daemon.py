@@ -46,7 +46,7 @@ class Lab:
     async def answer_as_origin(self, request):
         self.origin_ranges.append(request.headers[b"range"].decode())
         await self.origin_may_answer.wait()
-        return await Origin(OriginSpec(9, CATALOG, Site())).handle(request)
+        return Origin(OriginSpec(9, CATALOG, Site())).handle(request)
 
     def listen(self, handler):
         listener = socket.create_server(("127.0.0.1", 0))
@@ -64,15 +64,12 @@ class Lab:
             port = steered_to if steered_to and role == Role.FETCH else self.origin
             return Endpoint("127.0.0.1", "127.0.0.1", port)
 
-        async def announce():
-            pass
-
-        async def handle(request):
+        def handle(request):
             self.arrivals += 1
-            return await front.handle(request)
+            return front.handle(request)
 
         node = Node(spec, CATALOG)
-        cache = Cache(node, Upstream(CATALOG, locate, True), announce)
+        cache = Cache(node, Upstream(CATALOG, locate, True), lambda: None)
         front = Front(node, cache, Site(), ['Zürich "1"'] * 9, locate(None, None))
         return self.listen(handle)
 
