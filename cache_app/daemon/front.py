@@ -26,6 +26,8 @@ from .gateway import Answer, FreshAnswers, Question
 _ABSOLUTE = re.compile(rb"(https?)://([^/?]*)(.*)", re.IGNORECASE)
 _OWN_HOSTS = (b"origin", b"origin:80")
 _NOT_A_PROXY = b"This cache serves http://origin/ and nothing else.\n"
+_MAX_KNOWN_TARGETS = 2048
+_MAX_KNOWN_TARGET_BYTES = 256
 # What a structured field's string may hold as it is (RFC 8941).
 _PLAIN = " !#$&'()*+,/:;<=>?@[]^`{|}"
 
@@ -55,6 +57,7 @@ class Front:
         self._client = HttpClient(max_idle=4)
         self._answers = FreshAnswers(self._ask_origin)
         self._fetches = Fetches(node, cache, len(names), learns_sizes=bool(site.server_port))
+        self._wishes: dict[tuple[bytes, bool], _Wish] = {}
         cache.origin_id = len(names)
 
     def handle(self, request: HttpRequest) -> Outcome:
@@ -64,6 +67,12 @@ class Front:
             raise Refusal(405, {b"allow": b"GET, HEAD"})
         if headers.FETCH in request.headers:
             return self._fetches.handle(request)
+        # Requests for a whole object mean the same, whatever their other headers say.
+        key = request.target, headers.ACCOUNT in request.headers
+        is_whole = b"range" not in request.headers
+        if is_whole and (wish := self._wishes.get(key)):
+            request.meaning = wish
+            return self._grant(wish)
         target = request.target
         if not target.startswith(b"/"):
             url = _ABSOLUTE.fullmatch(target)
@@ -77,6 +86,10 @@ class Front:
         if answer.object is None:
             return self._bypass(request, answer)
         request.meaning = wish = self._wish(request, answer.object, answer)
+        if is_whole and len(request.target) <= _MAX_KNOWN_TARGET_BYTES:
+            if len(self._wishes) >= _MAX_KNOWN_TARGETS:
+                self._wishes.clear()
+            self._wishes[key] = wish
         return self._grant(wish)
 
     async def _serve_from_server(self, request: HttpRequest, target: bytes) -> HttpResponse:
