@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from .errors import InputError
 from .network import Link, Network, Position
 from .table import clean_name
@@ -28,6 +30,7 @@ class LinkRecord(NamedTuple):
     reverse_cost: float | None = None
     delay_ms: float | None = None
     bandwidth_mbps: float | None = None
+    loss_percent: float | None = None
 
 
 def check_size(place: str, nodes: int, links: int) -> None:
@@ -126,7 +129,8 @@ def _merge(
         delay = record.delay_ms
         if delay is None:
             delay = cost / FIBRE_KM_PER_MS if in_km else 0
-        link = Link(*ends, cost, back, delay, record.bandwidth_mbps)
+        loss = record.loss_percent or 0
+        link = Link(*ends, cost, back, delay, record.bandwidth_mbps, loss_percent=loss)
         if ends not in cheapest or _rank(link) < _rank(cheapest[ends]):
             cheapest[ends] = link
             stated_back.discard(ends)
@@ -144,7 +148,7 @@ def _merge(
         # A link listed both ways has each row's cost in that row's direction.
         forth = min(first.cost, link.reverse_cost) if ends in stated_back else first.cost
         back = min(link.cost, first.reverse_cost) if ends[::-1] in stated_back else link.cost
-        links[ends[::-1]] = Link(*ends[::-1], forth, back, first.delay_ms, first.bandwidth_mbps)
+        links[ends[::-1]] = replace(first, cost=forth, reverse_cost=back)
     return list(links.values())
 
 

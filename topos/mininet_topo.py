@@ -6,9 +6,12 @@ Every Mininet name is made from a node's number, so no label reaches a shell or 
 from __future__ import annotations
 
 import subprocess
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from mininet.link import Link, OVSLink
+from mininet.link import Link, OVSLink, TCIntf, TCLink
+from mininet.net import Mininet
 from mininet.node import Host
 from mininet.topo import Topo
 
@@ -22,6 +25,8 @@ USERS = "users"
 
 _CONTENT_TABLE = 100
 _FIRST_USERS_TABLE = 1000
+# More than TCP keeps in flight, so that a full link delays frames and loses none.
+_QUEUE_FRAMES = 50_000
 _SYSCTLS = {
     "ipv4/conf/all/rp_filter": 0,
     # On a busy machine, tail-loss probes resend data that was only late.
@@ -47,6 +52,17 @@ def link_interface(network: Network, link: NetworkLink) -> str:
 
 
 class _ConfiguredHost(Host):  # type: ignore[misc]
+    def startShell(self) -> None:
+        if not self.params.get("starts_later"):
+            self.start()
+
+    def start(self) -> None:
+        """Without mnexec's -c, which tries to close every possible descriptor, one by one."""
+        super().startShell("-d")
+
+    def _popen(self, cmd: list[str], **params: Any) -> Any:
+        return super()._popen(cmd, **{**params, "close_fds": True})
+
     def configure(self, interfaces: list[str], ip_commands: list[str]) -> None:
         script = [f"echo {value} > /proc/sys/net/{key}" for key, value in _SYSCTLS.items()]
         ip_setup, mtu = ["link set lo up"], self.params.get("mtu", addresses.MTU)
@@ -75,12 +91,13 @@ class _ConfiguredHost(Host):  # type: ignore[misc]
 class ContentHost(_ConfiguredHost):
     """Answers for every content address that reaches it, and can still send to them."""
 
-    def config(self, number: int, **_: Any) -> None:
+    def config(self, number: int, route_options: str = "", **_: Any) -> None:
         interface = self.defaultIntf()
         interface.ip = addresses.ip(Role.HOST, number)
         commands = [
             f"addr add {interface.ip}/32 dev {interface}",
-            f"route add 10.0.0.0/8 via {addresses.GATEWAY_IP} dev {interface} onlink",
+            f"route add 10.0.0.0/8 via {addresses.GATEWAY_IP} dev {interface} onlink "
+            + route_options,
             f"rule add iif {interface} lookup {_CONTENT_TABLE}",
             f"route add local {addresses.CONTENT_RANGE} dev lo table {_CONTENT_TABLE}",
         ]
@@ -109,39 +126,125 @@ class UsersHost(_ConfiguredHost):
         self.configure(self.intfNames(), commands)
 
 
-class _HostLink(Link):  # type: ignore[misc]
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.intf2.cmd(f"ip link set {self.intf2} mtu {addresses.MTU}")
+class _BatchedLink(Link):  # type: ignore[misc]
+    """A veth pair that `BatchedMininet` makes along with all the others.
 
-
-class _VethLink(_HostLink):
-    """Slower than a pair of patch ports, but its frames pass the kernel and can be captured."""
+    Between switches it is slower than patch ports, but can be captured and shaped.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.intf1.cmd(f"ip link set {self.intf1} mtu {addresses.MTU}")
+        super().__init__(*args, up=None, **kwargs)
+
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:
+        pass
+
+    def ip_commands(self) -> Iterator[str]:
+        ends = [
+            f"name {end} address {end.mac} mtu {addresses.MTU} txqueuelen {_QUEUE_FRAMES}"
+            for end in (self.intf2, self.intf1)
+        ]
+        # Only the first end can be a host's.
+        node = self.intf1.node
+        namespace = f" netns {node.pid}" if node.inNamespace else ""
+        yield f"link add {ends[0]} up type veth peer {ends[1]}{namespace}"
+        if not isinstance(node, Host):
+            yield f"link set {self.intf1} up"
+
+
+class _BatchedTCIntf(TCIntf):  # type: ignore[misc]
+    """Mininet would shape it twice, with a process for each command, and only log a failure."""
+
+    is_shaped = False
+
+    def config(self, **params: Any) -> Any:
+        return super().config(**params) if self.is_shaped else {}
+
+    def tc_commands(self) -> list[str]:
+        bandwidth, delay, loss = map(self.params.get, ("bw", "delay", "loss"))
+        commands, parent = self.bwCmds(bw=bandwidth)
+        if delay or loss:
+            commands += self.delayCmds(parent, delay, loss=loss, max_queue_size=_QUEUE_FRAMES)[0]
+        return [command % ("", self) for command in commands]
+
+
+class _ShapedLink(_BatchedLink, TCLink):  # type: ignore[misc]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, cls1=_BatchedTCIntf, cls2=_BatchedTCIntf, **kwargs)
 
 
 class CacheTopo(Topo):  # type: ignore[misc]
-    """The users' host shares the namespace of the process that builds the network."""
+    """For `BatchedMininet`. The users' host shares the namespace of the process that builds it.
 
-    def build(self, network: Network, capturable: bool = False) -> None:
+    `shapes` holds the links to shape, each with TCLink's `bw`, `delay` and `loss`.
+    `route_options` tune every daemon's TCP.
+    """
+
+    def build(
+        self,
+        network: Network,
+        capturable: bool,
+        shapes: Mapping[NetworkLink, Mapping[str, Any]],
+        route_options: str,
+    ) -> None:
         self.addHost(USERS, cls=UsersHost, inNamespace=False, ip=None)
         for node in [*network.nodes, network.origin]:
             switch = self.addSwitch(switch_name(node), dpid=f"{addresses.datapath_id(node):x}")
-            host = self.addHost(host_name(node), cls=ContentHost, number=node, ip=None)
+            host = self.addHost(
+                host_name(node), cls=ContentHost, number=node, ip=None, route_options=route_options
+            )
             self._attach(host, 0, addresses.host_mac(node), switch, addresses.HOST_PORT)
             if node != network.origin:
                 self._attach(USERS, node, addresses.users_mac(node), switch, addresses.USERS_PORT)
+        ports = [addresses.link_ports(network, node) for node in range(network.origin + 1)]
+        unshaped = _BatchedLink if capturable else OVSLink
         for link in network.links + network.origin_links:
             self.addLink(
                 switch_name(link.source),
                 switch_name(link.target),
-                addresses.link_ports(network, link.source)[link.target],
-                addresses.link_ports(network, link.target)[link.source],
-                cls=_VethLink if capturable else OVSLink,
+                ports[link.source][link.target],
+                ports[link.target][link.source],
+                cls=_ShapedLink if link in shapes else unshaped,
+                **shapes.get(link, {}),
             )
 
     def _attach(self, host: str, host_port: int, mac: str, switch: str, port: int) -> None:
-        self.addLink(host, switch, host_port, port, cls=_HostLink, addr1=mac)
+        self.addLink(host, switch, host_port, port, cls=_BatchedLink, addr1=mac)
+
+
+class BatchedMininet(Mininet):  # type: ignore[misc]
+    """Makes all of a `CacheTopo`'s veth pairs with one process, and shapes them with another.
+    Hosts start side by side."""
+
+    def addHost(self, name: str, **params: Any) -> Any:
+        return super().addHost(name, starts_later=not self.built, **params)
+
+    def buildFromTopo(self, topo: CacheTopo) -> None:
+        super().buildFromTopo(topo)
+        self._on_every_host(_ConfiguredHost.start)
+        pairs = [link for link in self.links if isinstance(link, _BatchedLink)]
+        _run_batch("ip", [command for link in pairs for command in link.ip_commands()])
+
+    def configHosts(self) -> None:
+        self._on_every_host(Host.configDefault)
+
+    def _on_every_host(self, action: Callable[[Any], None]) -> None:
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(action, self.hosts))
+
+    def start(self) -> None:
+        super().start()
+        # Only now, because Open vSwitch clears the queues of a port that it is given.
+        shaped = [link for link in self.links if isinstance(link, _ShapedLink)]
+        ends = [end for link in shaped for end in (link.intf1, link.intf2)]
+        if ends:
+            _run_batch("tc", [command for end in ends for command in end.tc_commands()])
+        for end in ends:
+            end.is_shaped = True
+
+
+def _run_batch(tool: str, commands: list[str]) -> None:
+    text = "\n".join([*commands, ""])
+    done = subprocess.run([tool, "-batch", "-"], input=text, capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"Could not set up the links. {tool} says: {done.stderr.strip()[-500:]}")

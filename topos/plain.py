@@ -25,7 +25,7 @@ class PlainTopo(Topo):  # type: ignore[misc]
         for node in network.nodes:
             self.addLink(self.addHost(host_name(node)), self.addSwitch(switch_name(node)))
         for link in network.links:
-            # TCLink shapes by `delay` and `bw`; other kinds of link ignore them.
+            # TCLink shapes by `delay`, `bw` and `loss`; other kinds of link ignore them.
             self.addLink(
                 switch_name(link.source),
                 switch_name(link.target),
@@ -33,6 +33,7 @@ class PlainTopo(Topo):  # type: ignore[misc]
                 params2={"cost": link.reverse_cost},
                 delay=f"{link.delay_ms}ms" if link.delay_ms else None,
                 bw=link.bandwidth_mbps,
+                loss=link.loss_percent or None,
             )
 
 

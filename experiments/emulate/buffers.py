@@ -1,7 +1,9 @@
-"""Enlarges the sockets on which the userspace datapath reads its ports.
+"""Enlarges the sockets on which the userspace datapath reads and writes its ports.
 
 At Linux's default size one holds about a dozen jumbo frames, and every burst past that costs
-a TCP time-out. Open vSwitch has no setting for it, and the sysctl belongs to the whole machine.
+a TCP time-out. All ports share one socket for writing, which is charged for each frame that
+waits on a shaped link: were it to fill up, every other link would lose frames too.
+Open vSwitch has no setting for it, and the sysctl belongs to the whole machine.
 """
 
 import ctypes
@@ -12,9 +14,11 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 
-_BUFFER_BYTES = 16 << 20
+_RECEIVE_BYTES = 16 << 20
+# Only a limit: the links' own queues decide how much is used.
+_SEND_BYTES = 1 << 29
 _SYS_PIDFD_GETFD = 438
-_SO_RCVBUFFORCE = 33
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 
 
 def enlarge_port_buffers(switch_daemon: int) -> None:
@@ -47,8 +51,12 @@ def _borrow(process: int, descriptor: int) -> socket.socket:
 
 
 def _enlarge(port: socket.socket) -> None:
-    try:
-        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-    except PermissionError:
-        # Without root, net.core.rmem_max is the limit.
-        port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    for forced, plain, size in (
+        (_SO_RCVBUFFORCE, socket.SO_RCVBUF, _RECEIVE_BYTES),
+        (_SO_SNDBUFFORCE, socket.SO_SNDBUF, _SEND_BYTES),
+    ):
+        try:
+            port.setsockopt(socket.SOL_SOCKET, forced, size)
+        except PermissionError:
+            # Without root, net.core.rmem_max and wmem_max are the limits.
+            port.setsockopt(socket.SOL_SOCKET, plain, size)

@@ -27,11 +27,19 @@ async def settle_counters(experiment: Experiment) -> None:
     if caches_flows(experiment):
         # The first pass over the cache may have begun before the last packet.
         for _ in range(2):
-            await asyncio.to_thread(_await_revalidation)
+            await asyncio.to_thread(_ask_switch_daemon, "revalidator/wait")
 
 
-def _await_revalidation() -> None:
-    command = ["ovs-appctl", "--timeout=60", "revalidator/wait"]
+def running_datapath() -> str:
+    """What ovs-vswitchd says that it uses, by the scenario's name for it."""
+    bridges = _ask_switch_daemon("dpif/dump-dps").split()
+    kinds = {"kernel" if bridge.startswith("system@") else "user" for bridge in bridges}
+    return " and ".join(sorted(kinds)) or "none"
+
+
+def _ask_switch_daemon(request: str) -> str:
+    command = ["ovs-appctl", "--timeout=120", request]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if done.returncode:
-        raise RunError(f"The switches did not update their counters: {done.stderr.strip()}")
+        raise RunError(f"ovs-vswitchd did not answer {request}: {done.stderr.strip()}")
+    return done.stdout

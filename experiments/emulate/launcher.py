@@ -22,8 +22,9 @@ from ..output.folder import Folder, OutputFolder
 from ..recording import Interval, Recording
 from ..workloads import Trace
 from .job import Job, Terminal
+from .probes import tool_path, unshare_command
 from .processes import last_lines
-from .requirements import ryu_manager, tool_path, unshare_command
+from .requirements import ryu_manager
 
 _STOP_CHECK_SECONDS = 0.1
 _READ_BYTES = 1 << 20

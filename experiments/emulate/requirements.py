@@ -1,9 +1,9 @@
 """What emulation needs of the machine and of the experiment, checked before anything starts."""
 
 import importlib.util
+import logging
 import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +16,11 @@ from cachelab.topos.addresses import MAX_OBJECT_BYTES
 from cachelab.topos.errors import InputError
 
 from ..experiment import Experiment
+from .probes import failure_of, has_queue, tool_path
+from .probes import unshare_command as unshare_command
+from .shaping import Shaping
+
+log = logging.getLogger(__name__)
 
 RYU_VARIABLE = "CACHELAB_RYU_MANAGER"
 MAX_OBJECT_RULES = 200_000
@@ -23,7 +28,8 @@ MAX_OBJECT_RULES = 200_000
 _PACKAGES = {
     "mininet": ["mnexec", "ifconfig"],
     "openvswitch-switch": ["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl"],
-    "iproute2": ["ip"],
+    "openvswitch-common": ["ovs-appctl", "ovs-ofctl"],
+    "iproute2": ["ip", "tc"],
     "ethtool": ["ethtool"],
     "util-linux": ["unshare"],
     "mount": ["mount"],
@@ -36,34 +42,14 @@ _MODULES = {
     "scapy": "scapy",
 }
 _SIMULATE = "use --backend simulate"
+_USER = 'leave emulation.datapath at "user"'
+_OVS_MODULE = "/sys/module/openvswitch"
 
 
 class Check(NamedTuple):
     subject: str
     # What is wrong and how to mend it; None if all is well.
     problem: str | None
-
-
-def tool_path() -> str:
-    """PATH, with the sbin folder beside each bin: Debian leaves those off a user's PATH."""
-    folders = os.environ.get("PATH", os.defpath).split(os.pathsep)
-    beside = [folder[:-3] + "sbin" for folder in folders if folder.endswith("/bin")]
-    return os.pathsep.join(dict.fromkeys(folders + beside))
-
-
-def unshare_command() -> list[str]:
-    """Runs what follows as process 1 of new namespaces, all of which end when it does."""
-    as_root = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
-    return [
-        "unshare",
-        *as_root,
-        "--net",
-        "--mount",
-        "--pid",
-        "--fork",
-        "--mount-proc",
-        "--kill-child",
-    ]
 
 
 def ryu_manager() -> str | None:
@@ -97,13 +83,22 @@ def machine_checks() -> Iterator[Check]:
     yield Check("/dev/net/tun", _tun_problem())
 
 
+def optional_checks() -> Iterator[Check]:
+    """What only some scenarios need. A problem here is no failure."""
+    for kind, lack in (("htb", "bandwidth limit"), ("netem", "delay or loss")):
+        problem = f"this kernel lacks it, so emulated links have no {lack}"
+        yield Check(kind, None if has_queue(kind) else problem)
+    yield Check("kernel datapath", _kernel_datapath_problem())
+
+
 def require_emulable(experiment: Experiment) -> None:
     if problem := _experiment_problem(experiment):
         raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
 
 
 def require(experiment: Experiment) -> None:
-    """Raises InputError unless this machine can emulate this experiment."""
+    """Raises InputError unless this machine can emulate this experiment.
+    Warns of what it cannot shape."""
     require_emulable(experiment)
     for check in machine_checks():
         if check.problem:
@@ -113,6 +108,12 @@ def require(experiment: Experiment) -> None:
             f"{experiment.name}, emulation.controller: ryu-manager was not found. Run "
             f"scripts/install-ryu in cachelab's checkout, or set {RYU_VARIABLE} to its path."
         )
+    if experiment.scenario.emulation.datapath == "kernel" and (
+        problem := _kernel_datapath_problem()
+    ):
+        raise InputError(f"{experiment.name}, emulation.datapath: {problem}")
+    for warning in Shaping(experiment).warnings():
+        log.warning("%s: %s", experiment.name, warning)
 
 
 def _experiment_problem(experiment: Experiment) -> str | None:
@@ -138,16 +139,9 @@ def _experiment_problem(experiment: Experiment) -> str | None:
 
 
 def _namespace_problem() -> str | None:
-    probe = subprocess.run(
-        [*unshare_command(), "mount", "-t", "sysfs", "sysfs", "/sys"],
-        env={**os.environ, "PATH": tool_path()},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-    )
-    if probe.returncode == 0:
+    reason = failure_of("mount", "-t", "sysfs", "sysfs", "/sys")
+    if not reason:
         return None
-    reason = probe.stderr.strip().partition("\n")[0]
     if os.geteuid() == 0:
         return f"Even root cannot make namespaces here ({reason}). Use a VM, or {_SIMULATE}."
     return f"This system lets only root make namespaces ({reason}). Use sudo, or {_SIMULATE}."
@@ -161,3 +155,14 @@ def _tun_problem() -> str | None:
             f"Open vSwitch needs /dev/net/tun, which only root may open. Use sudo, or {_SIMULATE}."
         )
     return None
+
+
+def _kernel_datapath_problem() -> str | None:
+    reason = failure_of("ovs-dpctl", "-vsyslog:off", "-vconsole:off", "add-dp", "probe")
+    if not reason:
+        return None
+    if not os.path.exists(_OVS_MODULE):
+        return f"the openvswitch module is not loaded. Run `sudo modprobe openvswitch`, or {_USER}."
+    if os.geteuid() != 0:
+        return f"only root may use the openvswitch module here ({reason}). Use sudo, or {_USER}."
+    return f"even root cannot use the openvswitch module here ({reason}). Use a VM, or {_USER}."

@@ -24,6 +24,7 @@ from ..capture.tap import Tap
 from ..output.folder import Folder
 from ..recording import Interval, Recording
 from . import world
+from .datapath import settle_counters
 from .job import Job
 from .player import Player
 from .processes import Processes
@@ -112,11 +113,13 @@ class Worker:
                     raise RunError(f"{refused} command(s) were refused.")
             return
         for self._position in range(len(experiment.policies)):
-            self._recording = recording = Recording()
+            self._recording = recording = Recording(emulation=network.description())
             async with (
                 testbed.running(self._position) as deployment,
                 capturing(self._position) as recording.capture,
             ):
+                # No flow that was cached for the policy before may outlive its rules.
+                await settle_counters(experiment)
                 started = time.monotonic()
                 self._player = Player(deployment, recording, self._observe, tap)
                 await self._player.play(lambda: self._stop_at is not None)

@@ -12,15 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from mininet.net import Mininet
-from mininet.node import OVSSwitch, RemoteController
+from mininet.node import RemoteController
 
+from cachelab.topos.addresses import HOST_PORT
 from cachelab.topos.errors import RunError
-from cachelab.topos.mininet_topo import CacheTopo, host_name
-from cachelab.topos.network import Network
+from cachelab.topos.mininet_topo import BatchedMininet, CacheTopo, host_name, switch_name
 
 from ..experiment import Experiment
 from .buffers import enlarge_port_buffers
+from .datapath import cache_setting, caches_flows, running_datapath
 from .processes import Processes
+from .shaping import Shaping
+from .switch import Switch
 from .testbed import Testbed
 
 # A file system of the run's own covers this folder. It holds every management socket.
@@ -44,7 +47,9 @@ def enter_private_folder() -> None:
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
 
 
-def start_switch_daemons(processes: Processes) -> int:
+def start_switch_daemons(
+    processes: Processes, datapath: str = "user", has_cache: bool = False
+) -> int:
     """Returns the process id of ovs-vswitchd."""
     _run("ovsdb-tool", "create")
     quiet = ["-vsyslog:off", "-vconsole:warn", "--no-chdir"]
@@ -52,29 +57,50 @@ def start_switch_daemons(processes: Processes) -> int:
     start = partial(processes.start, stdin=subprocess.DEVNULL)
     start("ovsdb-server", "ovsdb-server.log", ["ovsdb-server", *quiet, *database])
     _wait_for(processes, PRIVATE / "db.sock")
-    # With no flow cache in the datapath, a barrier means that a rule is in force, and a
-    # counter is never behind.
-    settings = ["set", "Open_vSwitch", ".", "other_config:flow-limit=0"]
+    settings = ["set", "Open_vSwitch", ".", f"other_config:{cache_setting(has_cache)}"]
     _run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init", "--", *settings)
-    command = ["ovs-vswitchd", "--disable-system", *quiet, "-vofproto_dpif_upcall:console:err"]
+    command = ["ovs-vswitchd", "--pidfile", *quiet, "-vofproto_dpif_upcall:console:err"]
+    if datapath == "user":
+        command.append("--disable-system")
     # It allocates and frees a batch of frames for each port in each loop; keep that memory.
     environment = {**os.environ, "MALLOC_TOP_PAD_": str(64 << 20)}
     return start("ovs-vswitchd", "ovs-vswitchd.log", command, env=environment).pid
 
 
 class World:
-    def __init__(self, network: Network, capturable: bool = False) -> None:
+    def __init__(self, experiment: Experiment) -> None:
+        network, emulation = experiment.setting.network, experiment.scenario.emulation
+        self._datapath = emulation.datapath
+        self._caches_flows = caches_flows(experiment)
+        self._shaping = shaping = Shaping(experiment)
         # Mininet would otherwise raise limits of the whole machine.
         Mininet.inited = True
-        self.mininet = Mininet(
-            topo=CacheTopo(network, capturable),
-            switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13", batch=True),
+        self.mininet = BatchedMininet(
+            topo=CacheTopo(
+                network, emulation.capture, shaping.link_options(), shaping.route_options()
+            ),
+            switch=partial(Switch, datapath=self._datapath),
             controller=partial(_Controller, ip="127.0.0.1", port=OPENFLOW_PORT),
         )
 
     def start(self, switch_daemon: int) -> None:
         self.mininet.start()
-        enlarge_port_buffers(switch_daemon)
+        if (running := running_datapath()) != self._datapath:
+            raise RunError(
+                f"Open vSwitch runs the datapath {running!r}, not {self._datapath!r}. "
+                "See logs/ovs-vswitchd.log."
+            )
+        if self._datapath == "user":
+            _open_sending_socket()
+            enlarge_port_buffers(switch_daemon)
+
+    def description(self) -> dict[str, Any]:
+        """For the results."""
+        return {
+            "datapath": self._datapath,
+            "flow_cache": self._caches_flows,
+            "shaping": self._shaping.summary(),
+        }
 
     def popen_on(self, node: int) -> Any:
         return self.mininet[host_name(node)].popen
@@ -84,12 +110,13 @@ async def build(
     experiment: Experiment, processes: Processes, ryu_manager: str | None
 ) -> tuple[World, Testbed]:
     testbed = Testbed(experiment, processes, PRIVATE, lambda node: world.popen_on(node))
-    uses_ryu = experiment.scenario.emulation.controller == "ryu"
-    switch_daemon = start_switch_daemons(processes)
+    emulation = experiment.scenario.emulation
+    uses_ryu = emulation.controller == "ryu"
+    switch_daemon = start_switch_daemons(processes, emulation.datapath, caches_flows(experiment))
     # In threads, so that a death or a request to stop is still noticed.
     _, world = await asyncio.gather(
         testbed.start_controller(ryu_manager if uses_ryu else None, OPENFLOW_PORT),
-        asyncio.to_thread(World, experiment.setting.network, experiment.scenario.emulation.capture),
+        asyncio.to_thread(World, experiment),
     )
     await asyncio.gather(testbed.start_origin(), asyncio.to_thread(world.start, switch_daemon))
     return world, testbed
@@ -98,6 +125,13 @@ async def build(
 class _Controller(RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:
         """The run has already heard from the controller; Mininet's own check needs telnet."""
+
+
+def _open_sending_socket() -> None:
+    """ovs-vswitchd opens it for its first frame, so it is given one that no host takes."""
+    frame = "02000000fffe" * 2 + "88b5" + "00" * 46
+    order = f"in_port=controller packet={frame} actions=output:{HOST_PORT}"
+    _run("ovs-ofctl", "-O", "OpenFlow13", "packet-out", switch_name(0), order)
 
 
 def _wait_for(processes: Processes, path: Path) -> None:

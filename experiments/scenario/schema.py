@@ -11,7 +11,7 @@ MAX_CHUNKS = 1 << 20
 NotNegative = Annotated[float, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
 Mbps = Annotated[float, Meta(ge=0.001, le=1e18)]
-Percent = Annotated[float, Meta(ge=0, lt=100)]
+Percent = Annotated[float, Meta(ge=0, le=100)]
 Size = Annotated[int, Meta(ge=0)] | str
 Pace = Literal["fast", "real", "lockstep"]
 TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]

@@ -21,8 +21,9 @@ _COLUMNS = {
     "reverse_cost": [],
     "delay_ms": [],
     "bandwidth_mbps": [],
+    "loss_percent": [],
 }
-_NUMERIC = ["cost", "reverse_cost", "delay_ms", "bandwidth_mbps"]
+_NUMERIC = ["cost", "reverse_cost", "delay_ms", "bandwidth_mbps", "loss_percent"]
 
 
 def column_called(heading: str) -> str | None:
@@ -48,6 +49,8 @@ def _records(table: Table) -> Iterator[LinkRecord]:
         record = LinkRecord(row["source"], row["target"], *numbers)
         if record.bandwidth_mbps == 0:
             raise table.error("bandwidth_mbps is 0. Leave it empty for a link without a limit.")
+        if (record.loss_percent or 0) > 100:
+            raise table.error("loss_percent is over 100. Write a number from 0 to 100.")
         yield record
     if twins := next((names for names in spellings.values() if len(names) > 1), None):
         log.warning(

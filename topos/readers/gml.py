@@ -49,7 +49,8 @@ def gml_text(network: Network) -> str:
         lines.append(f'  node [ id {node} label "{label}"{figures} ]')
     for link in network.links:
         keys = ("cost", "reverse_cost", "delay_ms", "bandwidth_mbps")
-        figures = _figures({key: getattr(link, key) for key in keys})
+        values = {key: getattr(link, key) for key in keys}
+        figures = _figures({**values, "loss_percent": link.loss_percent or None})
         lines.append(f"  edge [ source {link.source} target {link.target}{figures} ]")
     return "\n".join([*lines, "]", ""])
 

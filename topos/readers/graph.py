@@ -102,7 +102,7 @@ class Graph:
         if not self._declares:
             self._labels.setdefault(source)
             self._labels.setdefault(target)
-        figures = self._figures(_filled(attributes)) if attributes else (None, None, None, None)
+        figures = self._figures(_filled(attributes)) if attributes else (None,) * 5
         self._links.append((self.line, source, target, figures))
         check_size(self.where, len(self._labels), len(self._links))
 
@@ -117,6 +117,12 @@ class Graph:
         if not least <= number <= _LARGEST:
             span = "a number" if least else f"a number from 0 to {_LARGEST:g}"
             raise self.error(f"{name} is {shown(value)}. Write {span}, with a point in decimals.")
+        return number
+
+    def percent(self, name: str, value: object) -> float:
+        number = self.number(name, str(value).removesuffix("%"))
+        if number > 100:
+            raise self.error(f"{name} is {shown(value)}. Write a number from 0 to 100.")
         return number
 
     def milliseconds(self, text: str) -> float:
@@ -162,7 +168,7 @@ class Graph:
 
     def _records(self, names: Mapping[Hashable, str], in_km: bool) -> Iterator[LinkRecord]:
         seen: set[tuple[Hashable, Hashable]] = set()
-        for _, source, target, (cost, back, delay, bandwidth) in self._links:
+        for _, source, target, (cost, back, *others) in self._links:
             if in_km and source in self._on_globe and target in self._on_globe:
                 cost = great_circle_km(self._on_globe[source], self._on_globe[target])
             if not self.directed:
@@ -171,10 +177,10 @@ class Graph:
                     if back is not None:
                         cost, back = back, cost
                 seen.add((source, target))
-            yield LinkRecord(names[source], names[target], cost, back, delay, bandwidth)
+            yield LinkRecord(names[source], names[target], cost, back, *others)
 
     def _figures(self, values: dict[str, Any]) -> tuple[float | None, ...]:
-        """Cost, reverse cost, delay and bandwidth."""
+        """Cost, reverse cost, delay, bandwidth and loss."""
         cost = next((self.number(key, values[key]) for key in _COSTS if key in values), None)
         back, delay, bandwidth = (
             self.number(name, values[fold(name)]) if fold(name) in values else None
@@ -186,7 +192,8 @@ class Graph:
             delay = self._if_unit_is_known(values, ("delay", "latency"), _MS)
         if bandwidth is None:
             bandwidth = self._if_unit_is_known(values, ("bandwidth", "capacity", "bw"), _MBPS)
-        return cost, back, delay, bandwidth or None
+        loss = self.percent("loss_percent", values.get("losspercent", 0))
+        return cost, back, delay, bandwidth or None, loss
 
     def _if_unit_is_known(
         self, values: dict[str, Any], keys: tuple[str, ...], units: Mapping[str, float]

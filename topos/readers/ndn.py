@@ -38,6 +38,8 @@ def read_mini_ndn(path: Path) -> Network:
             delay = graph.milliseconds(options["delay"]) if "delay" in options else None
             bandwidth = graph.number("bw", options["bw"]) if "bw" in options else None
             figures = {"cost": delay, "delay_ms": delay, "bandwidth_mbps": bandwidth}
+            if "loss" in options:
+                figures["loss_percent"] = graph.percent("loss", options["loss"])
             graph.add_link(clean_name(link[1]), clean_name(link[2]), figures)
     if not has_links:
         raise graph.error("the file ends without [links]. Add that section.")
