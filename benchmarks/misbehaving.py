@@ -128,7 +128,7 @@ def distinct_requests(host: str, port: int, count: int = 3000, seed: int = 0) ->
     with _connect(host, port) as sock, contextlib.suppress(OSError):
         sock.settimeout(_CONNECT_SECONDS)
         for number in range(count):
-            sock.sendall(b"HEAD /objects/0?%d-%0400d HTTP/1.1\r\n\r\n" % (seed, number))
+            sock.sendall(b"HEAD /objects/0?%d-%0200d HTTP/1.1\r\n\r\n" % (seed, number))
             sock.recv(1 << 16)
 
 

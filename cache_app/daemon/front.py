@@ -15,6 +15,7 @@ from .. import codec
 from ..http import headers
 from ..http.client import Endpoint, HttpClient
 from ..http.headers import Trail
+from ..http.memo import Memo
 from ..http.messages import HttpRequest, HttpResponse, Refusal, Selection, select, success
 from ..http.server import Outcome
 from ..node import Node
@@ -26,7 +27,6 @@ from .gateway import Answer, FreshAnswers, Question
 _ABSOLUTE = re.compile(rb"(https?)://([^/?]*)(.*)", re.IGNORECASE)
 _OWN_HOSTS = (b"origin", b"origin:80")
 _NOT_A_PROXY = b"This cache serves http://origin/ and nothing else.\n"
-_MAX_KNOWN_TARGETS = 2048
 _MAX_KNOWN_TARGET_BYTES = 256
 # What a structured field's string may hold as it is (RFC 8941).
 _PLAIN = " !#$&'()*+,/:;<=>?@[]^`{|}"
@@ -57,7 +57,7 @@ class Front:
         self._client = HttpClient(max_idle=4)
         self._answers = FreshAnswers(self._ask_origin)
         self._fetches = Fetches(node, cache, len(names), learns_sizes=bool(site.server_port))
-        self._wishes: dict[tuple[bytes, bool], _Wish] = {}
+        self._wishes: Memo[tuple[bytes, bool], _Wish] = Memo()
         cache.origin_id = len(names)
 
     def handle(self, request: HttpRequest) -> Outcome:
@@ -87,9 +87,7 @@ class Front:
             return self._bypass(request, answer)
         request.meaning = wish = self._wish(request, answer.object, answer)
         if is_whole and len(request.target) <= _MAX_KNOWN_TARGET_BYTES:
-            if len(self._wishes) >= _MAX_KNOWN_TARGETS:
-                self._wishes.clear()
-            self._wishes[key] = wish
+            self._wishes.offer(key, wish)
         return self._grant(wish)
 
     async def _serve_from_server(self, request: HttpRequest, target: bytes) -> HttpResponse:

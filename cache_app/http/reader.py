@@ -6,6 +6,7 @@ from collections import deque
 
 import httptools
 
+from .memo import Memo
 from .messages import HttpRequest, Refusal
 
 # Head and body together.
@@ -13,7 +14,6 @@ MAX_REQUEST_BYTES = 16 * 1024
 MAX_HEADERS = 100
 # Parsed requests are far larger than their bytes, so few are parsed ahead.
 _SLICE_BYTES = 1024
-_MAX_KNOWN_REQUESTS = 2048
 _MAX_KNOWN_BYTES = 512
 _MAX_KNOWN_HEADERS = 12
 
@@ -21,7 +21,7 @@ _MAX_KNOWN_HEADERS = 12
 class RequestReader:
     """Enters short requests that arrive by themselves in `known`, so that they are parsed once."""
 
-    def __init__(self, known: dict[bytes, HttpRequest]) -> None:
+    def __init__(self, known: Memo[bytes, HttpRequest]) -> None:
         self._known = known
         self._parser = httptools.HttpRequestParser(self)
         self._unparsed = b""
@@ -41,18 +41,17 @@ class RequestReader:
     def has_backlog(self) -> bool:
         return bool(self._unparsed or self._parsed or self._fault)
 
-    def feed(self, data: bytes) -> None:
+    def feed(self, data: bytes, is_alone: bool) -> None:
+        """`is_alone`: no earlier bytes are waiting or in mid-request."""
         if self._has_ended:
             return
-        if len(data) > _MAX_KNOWN_BYTES or self.is_mid_request or self.has_backlog:
+        if len(data) > _MAX_KNOWN_BYTES or not is_alone:
             self._unparsed += data
             return
         self._parse(data)
         is_one_request = len(self._parsed) == 1 and not (self._has_begun or self._has_ended)
         if is_one_request and len(self._parsed[0].headers) <= _MAX_KNOWN_HEADERS:
-            if len(self._known) >= _MAX_KNOWN_REQUESTS:
-                self._known.clear()
-            self._known[data] = self._parsed[0]
+            self._known.offer(data, self._parsed[0])
 
     def take(self) -> HttpRequest | None:
         """The next whole request. Raises Refusal for a bad one, which nothing can follow."""

@@ -9,6 +9,7 @@ from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Union, cast
 
+from .memo import Memo
 from .messages import HttpRequest, HttpResponse, Refusal
 from .reader import RequestReader
 
@@ -60,7 +61,7 @@ class _Server:
     def __init__(self, handler: Handler, limits: Limits) -> None:
         self.loop = asyncio.get_running_loop()
         self.handler = handler
-        self.known: dict[bytes, HttpRequest] = {}
+        self.known: Memo[bytes, HttpRequest] = Memo()
         # The one that has been quiet for longest comes first.
         self.connections: OrderedDict[_Connection, None] = OrderedDict()
         self._limits = limits
@@ -146,7 +147,7 @@ class _Connection(asyncio.Protocol):
             self._was_active = True
         if not self._reader:
             self._reader = RequestReader(self._server.known)
-        self._reader.feed(data)
+        self._reader.feed(data, is_alone=self._is_at_rest)
         self._advance()
 
     def eof_received(self) -> bool:
@@ -183,7 +184,7 @@ class _Connection(asyncio.Protocol):
             elif self._has_ended:
                 transport.close()
             else:
-                self._is_at_rest = not self.is_mid_request
+                self._is_at_rest = not (reader and reader.is_mid_request)
                 transport.resume_reading()
                 return
 

@@ -123,7 +123,7 @@ def test_bad_traffic_neither_ends_a_server_nor_grows_it(server, misbehave):
 def test_remembered_requests_are_bounded(daemon):
     misbehaving.distinct_requests(HOST, daemon.port, 2500, seed=1)
     before = daemon.peak_bytes()
-    misbehaving.distinct_requests(HOST, daemon.port, 5000, seed=2)
+    misbehaving.distinct_requests(HOST, daemon.port, 8000, seed=2)
     assert daemon.peak_bytes() - before < 2 * MIB
 
 
@@ -207,6 +207,7 @@ def test_vanished_clients_cannot_pile_up_fetches():
         assert 10 < descriptors(ours) - before <= 2 * 20 + 1
 
 
+@pytest.mark.filterwarnings("ignore:.*randrange:DeprecationWarning")
 @pytest.mark.parametrize("policy", ["probcache", "random-choice"])
 def test_fields_of_the_wrong_shape_fail_only_their_request(lab, origin, policy):
     above = lab.listen(handler(setup(origin.port, policy=policy, capacity=SIZE), Site()))
