@@ -53,6 +53,10 @@ class Catalog(msgspec.Struct, dict=True):
         """The bits needed to number any object's chunks."""
         return (-(-max(self.sizes) // self.chunk_size) - 1).bit_length()
 
+    @cached_property
+    def has_one_chunk_each(self) -> bool:
+        return not self.chunk_bits and min(self.sizes) > 0
+
 
 class ContentAddresses:
     """Gives each object an aligned block of addresses, so that its chunks fold into prefixes."""

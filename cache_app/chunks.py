@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+# All of an object that is not cut up.
+ONLY_CHUNK = range(1)
 
 
 def mask_of(chunks: Iterable[int]) -> int:
@@ -14,6 +18,7 @@ def mask_of(chunks: Iterable[int]) -> int:
     return mask
 
 
+@lru_cache(maxsize=256)
 def first_run(mask: int) -> range:
     """The lowest run of consecutive chunks in a set that is not empty."""
     lowest = mask & -mask

@@ -14,7 +14,7 @@ from .chunks import first_run, mask_of, runs
 from .demand import Demand
 from .placement import PolicyError, size_of, to_masks
 from .policies import PeriodicPolicy, Reply, Request
-from .policies.base import stores_replies
+from .policies.base import standing_answer, stores_replies, watches_requests
 from .policies.registry import PolicySpec, evictions
 from .store import Store
 
@@ -66,20 +66,22 @@ class Node:
             self.store.track_changes()
         self.may_admit = stores_replies(policy)
         self._demand = Demand(1, 1)
-        self._measures = False
+        self.measures_demand = False
         if isinstance(policy, PeriodicPolicy):
             self._demand = Demand(policy.tick, policy.window)
-            self._measures = policy.demand == "measured"
+            self.measures_demand = policy.demand == "measured"
         self._usage = Usage()
         policy.node = self
         policy.start()
+        self.watches_requests = watches_requests(policy)
+        self.standing_answer = standing_answer(policy)
         self.peers: frozenset[int] = frozenset()
         if isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send:
             self.peers = frozenset(map(int, policy.peers()))
 
     @property
     def capacity(self) -> int:
-        return self.store.capacity
+        return self.store.eviction.capacity
 
     def origin_cost(self, obj: int) -> float:
         return self._origin_costs[self.catalog.producer(obj)]
@@ -113,7 +115,7 @@ class Node:
         return dict.fromkeys(changes, 0) if self.is_isolated else changes
 
     def count_user_request(self, obj: int) -> None:
-        if self._measures:
+        if self.measures_demand:
             self._demand.current[obj] += 1
 
     def next_request(self, obj: int, needed: int) -> Request:
@@ -122,10 +124,10 @@ class Node:
 
     def held_run(self, request: Request) -> range | None:
         """The stored chunks at the start of the request."""
-        held = self.store.held.get(request.object, 0)
-        if not held >> request.chunks.start & 1 or not request.chunks:
+        held, chunks = self.store.held.get(request.object, 0), request.chunks
+        if not held or not held >> chunks.start & 1 or not chunks:
             return None
-        return first_run(held & mask_of(request.chunks))
+        return chunks if len(chunks) == 1 else first_run(held & mask_of(chunks))
 
     def missing_run(self, request: Request) -> range:
         """The chunks to ask for after a miss: up to the next one that is stored."""
@@ -156,20 +158,22 @@ class Node:
 
     def pass_on(self, request: Request, chunks: range) -> Request:
         """The request as the next server will see it."""
-        fields = self._carry(request.fields) if request.fields else {}
+        fields = self.carry(request.fields) if request.fields else {}
         return Request(request.object, chunks, request.client, request.hops + 1, fields)
 
     def pass_back(self, request: Request, reply: Reply, data: bytes | None = None) -> None:
         """Takes in a reply from above, and leaves it ready to go further down."""
         reply.trail = (self.id, *reply.trail)
         if reply.fields:
-            reply.fields = self._carry(reply.fields)
+            reply.fields = self.carry(reply.fields)
         # Not at the look-up: chunks that the reply lacks are asked for again and would count twice.
-        self.store.note_miss(request.object, reply.chunks)
+        if self.store.counts_misses:
+            self.store.note_miss(request.object, reply.chunks)
         if self.policy.admit(request, reply):
             self.store.put(request.object, reply.chunks, data)
 
-    def _carry(self, fields: dict[str, Any]) -> dict[str, Any]:
+    def carry(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """The fields as they are after crossing a link, which counts as control traffic."""
         encoded = codec.encode(fields)
         if len(encoded) > MAX_FIELD_BYTES:
             raise PolicyError(f"its fields take {len(encoded)} bytes, over {MAX_FIELD_BYTES}")
@@ -236,10 +240,12 @@ class Node:
         if size > self.capacity:
             raise PolicyError(f"it placed {size} bytes in a cache of {self.capacity}")
         held = self.store.held
-        for obj in list(held):
-            self.store.drop(obj, ~wanted.get(obj, 0))
+        for obj, mask in list(held.items()):
+            if unwanted := mask & ~wanted.get(obj, 0):
+                self.store.drop(obj, unwanted)
+        lacking = [obj for obj, mask in wanted.items() if mask != held.get(obj)]
         return [
-            (obj, run) for obj in sorted(wanted) for run in runs(wanted[obj] & ~held.get(obj, 0))
+            (obj, run) for obj in sorted(lacking) for run in runs(wanted[obj] & ~held.get(obj, 0))
         ]
 
     @property

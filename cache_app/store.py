@@ -14,9 +14,11 @@ class Store:
         self.used = 0
         # For each object of which something is stored, the set of its chunks.
         self.held: dict[int, int] = {}
-        self._catalog = catalog
-        self._eviction = eviction
-        self._counts_misses = type(eviction).miss is not Eviction.miss
+        self._sizes = catalog.sizes
+        self._chunk_size = catalog.chunk_size
+        self.eviction = eviction
+        self.counts_misses = type(eviction).miss is not Eviction.miss
+        self._may_overflow = getattr(eviction.overflows, "__func__", None) is not Eviction.overflows
         self._bits = catalog.chunk_bits
         self._chunk_mask = (1 << self._bits) - 1
         self._data: dict[int, bytes] = {}
@@ -24,22 +26,22 @@ class Store:
 
     @property
     def capacity(self) -> int:
-        return self._eviction.capacity
+        return self.eviction.capacity
 
     def resize(self, capacity: int) -> None:
-        self._eviction.capacity = capacity
+        self.eviction.capacity = capacity
         self._make_room()
 
     def touch(self, obj: int, chunks: range) -> None:
         """Tells the eviction policy of a hit on these stored chunks."""
         for chunk in chunks:
-            self._eviction.hit(obj << self._bits | chunk)
+            self.eviction.hit(obj << self._bits | chunk)
 
     def note_miss(self, obj: int, chunks: range) -> None:
         """Tells the eviction policy that these requested chunks came from elsewhere."""
-        if self._counts_misses:
+        if self.counts_misses:
             for chunk in chunks:
-                self._eviction.miss(obj << self._bits | chunk)
+                self.eviction.miss(obj << self._bits | chunk)
 
     def read(self, obj: int, chunks: range) -> bytes:
         base = obj << self._bits
@@ -52,28 +54,54 @@ class Store:
 
         A placement may use the whole store, whatever limits the eviction sets for its parts.
         """
-        chunk_size, object_size = self._catalog.chunk_size, self._catalog.sizes[obj]
+        held, eviction, chunk_size = self.held, self.eviction, self._chunk_size
+        base, object_size = obj << self._bits, self._sizes[obj]
+        heed_overflow = self._may_overflow and not is_placed
         for chunk in chunks:
-            held = self.held.get(obj, 0)
-            size = min(chunk_size, object_size - chunk * chunk_size)
-            if held >> chunk & 1 or size > self._eviction.capacity:
+            mask = held.get(obj, 0)
+            size = object_size - chunk * chunk_size
+            if size > chunk_size:
+                size = chunk_size
+            if mask >> chunk & 1 or size > eviction.capacity:
                 continue
-            key = obj << self._bits | chunk
-            self.held[obj] = held | 1 << chunk
+            held[obj] = mask | 1 << chunk
             self.used += size
             if data is not None:
                 offset = (chunk - chunks.start) * chunk_size
-                self._data[key] = data[offset : offset + size]
+                self._data[base | chunk] = data[offset : offset + size]
             if self._changed is not None:
                 self._changed.add(obj)
-            self._eviction.insert(key, size)
-            self._make_room(heed_overflow=not is_placed)
+            eviction.insert(base | chunk, size)
+            if heed_overflow or self.used > eviction.capacity:
+                self._make_room(heed_overflow)
+
+    def put_whole(self, obj: int) -> None:
+        """`put` of an object that is not stored, where each is one chunk and none has data.
+
+        A chunk's key is then its object's number.
+        """
+        eviction, size = self.eviction, self._sizes[obj]
+        if size > eviction.capacity:
+            return
+        self.held[obj] = 1
+        if self._changed is not None:
+            self._changed.add(obj)
+        eviction.insert(obj, size)
+        used = self.used + size
+        while used > eviction.capacity or (self._may_overflow and eviction.overflows()):
+            key = eviction.evict()
+            if not isinstance(key, int) or not self.held.pop(key, 0):
+                raise self._not_stored(key)
+            used -= self._sizes[key]
+            if self._changed is not None:
+                self._changed.add(key)
+        self.used = used
 
     def drop(self, obj: int, mask: int) -> None:
         for run in runs(mask & self.held.get(obj, 0)):
             for chunk in run:
                 key = obj << self._bits | chunk
-                self._eviction.remove(key)
+                self.eviction.remove(key)
                 self._forget(key)
 
     def track_changes(self) -> None:
@@ -89,16 +117,17 @@ class Store:
         return changes
 
     def _make_room(self, heed_overflow: bool = False) -> None:
-        while self.used > self._eviction.capacity or (heed_overflow and self._eviction.overflows()):
-            key = self._eviction.evict()
+        while self.used > self.eviction.capacity or (heed_overflow and self.eviction.overflows()):
+            key = self.eviction.evict()
             if (
                 not isinstance(key, int)
                 or not self.held.get(key >> self._bits, 0) >> (key & self._chunk_mask) & 1
             ):
-                raise KeyError(
-                    f"{type(self._eviction).__name__}.evict() gave {key!r}, not a stored key"
-                )
+                raise self._not_stored(key)
             self._forget(key)
+
+    def _not_stored(self, key: object) -> KeyError:
+        return KeyError(f"{type(self.eviction).__name__}.evict() gave {key!r}, not a stored key")
 
     def _forget(self, key: int) -> None:
         obj = key >> self._bits
@@ -107,8 +136,9 @@ class Store:
             self.held[obj] = rest
         else:
             del self.held[obj]
-        chunk_size = self._catalog.chunk_size
-        self.used -= min(chunk_size, self._catalog.sizes[obj] - chunk * chunk_size)
-        self._data.pop(key, None)
+        size = self._sizes[obj] - chunk * self._chunk_size
+        self.used -= size if size < self._chunk_size else self._chunk_size
+        if self._data:
+            self._data.pop(key, None)
         if self._changed is not None:
             self._changed.add(obj)

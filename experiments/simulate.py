@@ -11,17 +11,20 @@ from cachelab.cache_app.placement import PolicyError
 from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies import CentralPolicy, Reply, Request
 from cachelab.cache_app.policies.base import ScheduledPolicy
-from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.controller.central import CentralPlanner
-from cachelab.controller.directory import Directory
 from cachelab.topos.errors import RunError
+from cachelab.topos.paths import Paths
 
 from .expected import Holdings, Rates, expected_second
 from .experiment import Experiment
 from .monitor import Monitor
+from .node_by_node import NodeByNode
 from .recording import Interval, Recording, Trail
+from .routes import Routes
 from .timeline import IntervalEnd, Tick, timeline
+from .whole_objects import WholeObjects
+from .workloads.batch import Batch, joined
 
 
 class Simulation:
@@ -37,29 +40,52 @@ class Simulation:
         self._expected_for: tuple[Holdings, set[int], Rates] | None = None
         self._experiment = experiment
         self._catalog = setting.catalog
-        self._paths = setting.paths
-        self._origin = setting.network.origin
-        self._routing = policy.routing
-        self._caches = caching_nodes(setting.capacities)
-        self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
+        self._routes = Routes(setting, policy)
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
         )
+        self._counts_demand = bool(self._planner) or any(n.measures_demand for n in self.nodes)
+        self._prepare_fast_paths()
+
+    @property
+    def best_batch(self) -> int:
+        """The requests that are worth gathering for one call of `serve`."""
+        return self._node_by_node.best_batch if self._node_by_node else 1
+
+    def reroute(self, paths: Paths) -> None:
+        """Requests take these paths from now on. Everything derived from routes is rebuilt."""
+        self._routes.reroute(paths)
+        self._prepare_fast_paths()
+
+    def serve(self, batch: Batch, interval: Interval) -> None:
+        """Adds the requests to the interval, with the outcome of `request` for each in turn."""
+        if self._whole_objects is None:
+            for client, obj in batch.requests():
+                served = self.request(client, obj)
+                interval.add_delivery(client, served, self._catalog.producer(obj))
+            return
+        # Counts show only at the next tick, so they may run ahead of the requests.
+        if self._counts_demand:
+            for client, obj in batch.requests():
+                self._count(client, obj)
+        if self._node_by_node and len(batch.times) >= self._node_by_node.least_batch:
+            self._node_by_node.serve(batch, interval)
+        else:
+            self._whole_objects.serve(batch, interval)
 
     def request(self, client: int, obj: int) -> dict[Trail, int]:
         """Serves a whole object, and returns the bytes that came by each trail."""
-        node = self.nodes[client]
-        node.count_user_request(obj)
-        if self._planner:
-            self._planner.count(client, obj)
+        node, catalog = self.nodes[client], self._catalog
+        if self._counts_demand:
+            self._count(client, obj)
         served: dict[Trail, int] = {}
-        needed = mask_of(self._catalog.chunks(obj))
+        needed = mask_of(catalog.chunks(obj))
         while needed:
             reply = self._obtain(node, node.next_request(obj, needed))
             needed ^= mask_of(reply.chunks)
-            size = self._catalog.bytes_in(obj, reply.chunks)
-            served[reply.trail] = served.get(reply.trail, 0) + size
-        self._announce(node)
+            served[reply.trail] = served.get(reply.trail, 0) + catalog.bytes_in(obj, reply.chunks)
+        if self._routes.follow_holdings:
+            self._routes.announce(node)
         return served
 
     def expected(self, time: float) -> Interval:
@@ -68,8 +94,9 @@ class Simulation:
         isolated = {node.id for node in self.nodes if node.is_isolated}
         rates = self._experiment.workload.true_rates(time)
         if self._expected_for != (held, isolated, rates):
-            setting, radius = self._experiment.setting, self.policy.search_radius()
-            self._expected = expected_second(setting, self._routing, radius, held, rates, isolated)
+            setting, routing = self._experiment.setting, self.policy.routing
+            radius = self.policy.search_radius()
+            self._expected = expected_second(setting, routing, radius, held, rates, isolated)
             self._expected_for = [dict(masks) for masks in held], isolated, rates
         return self._expected
 
@@ -86,6 +113,17 @@ class Simulation:
         for node in self.nodes:
             self._fill(node, node.end_tick())
 
+    def _prepare_fast_paths(self) -> None:
+        parts = self._catalog, self.nodes, self._routes
+        is_lean = WholeObjects.suits(self._catalog, self.nodes)
+        self._whole_objects = WholeObjects(*parts) if is_lean else None
+        self._node_by_node = NodeByNode(*parts) if NodeByNode.suits(*parts) else None
+
+    def _count(self, client: int, obj: int) -> None:
+        self.nodes[client].count_user_request(obj)
+        if self._planner:
+            self._planner.count(client, obj)
+
     def _exchange(self, rounds: range) -> None:
         """Visits only the nodes that are awake or get a message."""
         due = defaultdict(set, {rounds.start: set(range(len(self.nodes)))})
@@ -100,12 +138,12 @@ class Simulation:
                 due[self.nodes[number].wakes_at].add(number)
 
     def _obtain(self, node: Node, request: Request) -> Reply:
-        missed = []
+        routes, missed = self._routes, []
         while (reply := node.look_up(request)) is None:
             missed.append((node, request))
-            server, chunks = self._route(node.id, request.object, node.missing_run(request))
+            server, chunks = routes.next_server(node, request.object, node.missing_run(request))
             request = node.pass_on(request, chunks)
-            if server == self._origin:
+            if server == routes.origin:
                 reply = Reply(chunks, (server,))
                 break
             node = self.nodes[server]
@@ -117,31 +155,16 @@ class Simulation:
         return reply
 
     def _probe(self, node: Node, request: Request, hit: Reply) -> None:
-        server, _ = self._route(node.id, request.object, NO_CHUNKS)
+        server, _ = self._routes.next_server(node, request.object, NO_CHUNKS)
         probe, answer = node.pass_on(request, NO_CHUNKS), Reply(NO_CHUNKS, (server,))
-        if server != self._origin:
+        if server != self._routes.origin:
             answer = self._obtain(self.nodes[server], probe)
         node.end_probe(request, hit, answer)
-
-    def _route(self, node: int, obj: int, chunks: range) -> tuple[int, range]:
-        if self._routing == "nearest" and not self.nodes[node].is_isolated:
-            return self._directory.route(node, obj, chunks)
-        if self._routing == "on-path":
-            return self._paths.upstream(node, self._catalog.producer(obj)), chunks
-        if self._routing == "hash":
-            cache = responsible(obj, self._caches)
-            if cache is not None and cache != node:
-                return cache, chunks
-        return self._origin, chunks
 
     def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
         for obj, chunks in wanted:
             node.place(obj, chunks)
-        self._announce(node)
-
-    def _announce(self, node: Node) -> None:
-        if changes := node.take_announcement():
-            self._directory.update(node.id, changes)
+        self._routes.announce(node)
 
 
 def simulate(experiment: Experiment, monitor: Monitor) -> None:
@@ -177,11 +200,7 @@ def _play(
 ) -> Iterator[float]:
     """Fills in the recording, and yields the workload time reached as it goes."""
     interval = Interval.starting(0, len(simulation.nodes))
-
-    is_expected, producer = (
-        experiment.scenario.metrics.expected,
-        experiment.setting.catalog.producer,
-    )
+    is_expected = experiment.scenario.metrics.expected
 
     def close() -> Interval:
         with_held = experiment.keeps_holdings(interval.end)
@@ -190,7 +209,7 @@ def _play(
         recording.intervals.append(interval)
         return Interval.starting(interval.end, len(simulation.nodes))
 
-    for step in timeline(experiment, simulation.policy):
+    for step in joined(timeline(experiment, simulation.policy), simulation.best_batch):
         if monitor.stop_requested:
             if interval.end > interval.start:
                 close()
@@ -204,8 +223,7 @@ def _play(
         elif isinstance(step, Tick):
             simulation.tick(step)
         else:
-            for client, obj in zip(step.nodes.tolist(), step.objects.tolist(), strict=True):
-                interval.add_delivery(client, simulation.request(client, obj), producer(obj))
+            simulation.serve(step, interval)
             interval.end = float(step.times[-1])
         yield interval.end
     recording.reports = [node.report() for node in simulation.nodes]

@@ -21,4 +21,5 @@ class Fifo(Eviction):
         del self.queue[key]
 
     def evict(self) -> int:
-        return self.queue.popitem(last=False)[0]
+        # The oldest. Naming the argument, `last`, would slow every eviction.
+        return self.queue.popitem(False)[0]

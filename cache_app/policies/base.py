@@ -5,10 +5,10 @@ A policy's parameters are its annotated class attributes that have a default.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import Annotated, Any, ClassVar, Literal, Protocol, Union
+from typing import Annotated, Any, ClassVar, Literal, Protocol, TypeVar, Union
 
 from msgspec import Meta
 
@@ -20,6 +20,17 @@ from .traffic import Reply, Request
 Routing = Literal["on-path", "nearest", "direct", "hash"]
 # Whole objects, or for each object the chunks wanted of it.
 Placement = Union[Mapping[int, Iterable[int]], Iterable[int]]
+
+_Hook = TypeVar("_Hook", bound=Callable[..., bool])
+# By identity, since an attribute would pass to a wrapper made with functools.wraps.
+_unconditional: list[object] = []
+
+
+def unconditional(admit: _Hook) -> _Hook:
+    """Marks an `admit` that always answers the same and does nothing else, so that a backend
+    may ask it only once. A method that overrides it is asked every time."""
+    _unconditional.append(admit)
+    return admit
 
 
 class NodeView(Protocol):
@@ -103,6 +114,7 @@ class Policy:
     def on_hit(self, request: Request, reply: Reply) -> None:
         """This node serves the request."""
 
+    @unconditional
     def admit(self, request: Request, reply: Reply) -> bool:
         """A reply passes on its way down. True stores its chunks."""
         return False
@@ -116,6 +128,21 @@ class Policy:
     ) -> Mapping[str, Any]:
         """Runs once, outside the nodes: figures for the whole run, from the nodes' reports."""
         return {}
+
+
+def watches_requests(policy: Policy) -> bool:
+    """Whether the policy has an `on_request` or an `on_hit` of its own."""
+    return any(
+        getattr(hook, "__func__", None) is not idle
+        for hook, idle in ((policy.on_request, Policy.on_request), (policy.on_hit, Policy.on_hit))
+    )
+
+
+def standing_answer(policy: Policy) -> bool | None:
+    """What `admit` says to every reply; None if it must be asked each time."""
+    if getattr(policy.admit, "__func__", None) not in _unconditional:
+        return None
+    return policy.admit(Request(0, range(0), 0), Reply(range(0), (0,)))
 
 
 def stores_replies(policy: Policy) -> bool:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from .base import Policy
+from .base import Policy, unconditional
 from .traffic import Reply, Request
 
 
@@ -17,6 +17,7 @@ class NoCache(Policy):
 class LeaveCopyEverywhere(Policy):
     """Leave copy everywhere: every cache between the server and the user stores the reply."""
 
+    @unconditional
     def admit(self, request: Request, reply: Reply) -> bool:
         return True
 
