@@ -18,7 +18,7 @@ def frame(message: Any) -> bytes:
 class Unframer:
     def __init__(self, limit: int = 1 << 32) -> None:
         self._buffer = bytearray()
-        self._limit = limit
+        self.limit = limit
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         """The messages that these bytes complete, still encoded."""
@@ -26,8 +26,8 @@ class Unframer:
         buffer += data
         while len(buffer) >= _LENGTH_BYTES:
             length = int.from_bytes(buffer[:_LENGTH_BYTES], "big")
-            if length > self._limit:
-                raise ValueError(f"a message of {length} bytes is over the limit of {self._limit}")
+            if length > self.limit:
+                raise ValueError(f"a message of {length} bytes is over the limit of {self.limit}")
             end = _LENGTH_BYTES + length
             if len(buffer) < end:
                 return

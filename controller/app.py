@@ -27,7 +27,7 @@ from .switches import Switches
 
 _CHECK_SECONDS = 5
 _READ_BYTES = 1 << 18
-_SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "forget", "route_around"}
+_SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "converge"}
 
 
 class _Work(framework.event.EventBase):  # type: ignore[misc]
@@ -41,11 +41,12 @@ class _Work(framework.event.EventBase):  # type: ignore[misc]
 class ContentController(framework.App):  # type: ignore[misc]
     OFP_VERSIONS = (framework.ofp.OFP_VERSION,)
 
-    _session: Session
-
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._switches = Switches()
+        self._session: Session | None = None
+        # Daemons that called before there was a session for them.
+        self._early: dict[Calls, int] = {}
         # The controller ends when this caller hangs up.
         self._owner: Calls | None = None
         self.register_handler(_Work, lambda event: self._guard(event.work))
@@ -72,6 +73,16 @@ class ContentController(framework.App):  # type: ignore[misc]
     def _on_answer(self, event: Any) -> None:
         self._guard(partial(self._switches.take_answer, event.msg))
 
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port_status(self, event: Any) -> None:
+        self._guard(partial(self._switches.take_port_status, event.msg))
+        if self._session:
+            self._guard(self._session.review)
+
+    @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_packet(self, event: Any) -> None:
+        self._guard(partial(self._switches.refuse, event.msg))
+
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
         _die(f"switch s{event.msg.datapath.id} refused a message: {event.msg}")
@@ -92,7 +103,13 @@ class ContentController(framework.App):  # type: ignore[misc]
                 self._post(partial(calls.feed, data))
         if calls is self._owner:
             os._exit(0)
+        self._post(partial(self._hang_up, calls))
         self._post(connection.close)
+
+    def _hang_up(self, caller: Calls) -> None:
+        self._early.pop(caller, None)
+        if self._session:
+            self._session.hang_up(caller)
 
     def _watch_switches(self) -> None:
         while True:
@@ -104,19 +121,32 @@ class ContentController(framework.App):  # type: ignore[misc]
 
     def _dispatch(self, caller: Calls, name: str, value: Any, respond: Respond) -> None:
         if name in _SESSION_CALLS:
-            getattr(self._session, name)(value, respond)
+            # A daemon's last announcement may come after the end.
+            if self._session:
+                getattr(self._session, name)(value, respond)
         elif name == "register":
-            self._session.register(value, caller, respond)
+            self._early[caller] = value
+            self._register_daemons()
+        elif name == "end" and self._session:
+            self._session.close()
+            self._session = None
+            respond(None)
         elif name == "configure":
             spec = codec.decode_as(value, SessionSpec)
             self._session = Session(spec, self._switches)
             install = partial(self._session.install, lambda: respond(None))
             self._switches.when_connected(spec.setting.network.origin + 1, install)
+            self._register_daemons()
         elif name == "own":
             self._owner = caller
             respond(None)
         else:
             raise RunError(f"there is no call {name!r}")
+
+    def _register_daemons(self) -> None:
+        while self._session and self._early:
+            daemon, node = self._early.popitem()
+            self._session.register(node, daemon)
 
     def _guard(self, work: Callable[[], None]) -> None:
         # The framework would log the exception and carry on, and the run would wait for ever.

@@ -23,6 +23,7 @@ class CentralPlanner:
         self._view = setting.view("central")
         self._demand = [Demand(policy.tick, policy.window) for _ in setting.network.nodes]
         self._ordered: dict[int, dict[int, int]] = {}
+        self._last_tick = 0
 
     def count(self, node: int, obj: int, requests: int = 1) -> None:
         self._demand[node].current[obj] += requests
@@ -36,8 +37,10 @@ class CentralPlanner:
     def tick(
         self, number: int, true_rates: Sequence[Mapping[int, float]] | None
     ) -> dict[int, bytes]:
+        # A planner that starts in mid-run is given all the requests so far.
+        ticks, self._last_tick = number - self._last_tick, number
         for node, demand in enumerate(self._demand):
-            demand.update(number, None if true_rates is None else true_rates[node])
+            demand.update(number, None if true_rates is None else true_rates[node], ticks)
         rates = [demand.rates for demand in self._demand]
         changed = []
         for key, placement in self._policy.place(self._view, rates).items():

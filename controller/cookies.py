@@ -25,11 +25,15 @@ class Counts(IntEnum):
     CARRIED = 6
     # Users' requests for the object that is the subject.
     REQUESTS = 7
+    # From the origin straight to users whose daemon is down.
+    UNAIDED = 8
 
 
 _POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
 _POLL_SHIFT, _COUNTS_SHIFT, _ENDS_SHIFT = 56, 48, 40
 POLL_MASK = 0xFF << _POLL_SHIFT
+# Marks the rules that come and go, which a controller that takes over must clear away.
+TRANSIENT = 1
 
 
 class Cookie(NamedTuple):

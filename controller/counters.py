@@ -40,6 +40,10 @@ class Reading(msgspec.Struct):
         responses, _ = self._flow(switch, Cookie(counts, subject, ends=True))
         return max(0, self.stream(switch, counts, subject) - responses * RESPONSE_HEAD_BYTES)
 
+    def to_users(self, node: int, counts: Counts) -> int:
+        """What users fetch for themselves is both delivered and uncached."""
+        return self.payload(node, counts) + self.payload(node, Counts.UNAIDED)
+
     def _flow(self, switch: int, cookie: Cookie) -> tuple[int, int]:
         return self.flows.get((switch, cookie.pack()), (0, 0))
 
@@ -81,7 +85,7 @@ def derive(reading: Reading, setting: Setting, seconds: float) -> Wire:
             control = reading.stream(switch, Counts.CONTROL, sender)
             total = reading.ports.get((switch, port), 0)
             links.append(WireLink(sender, switch, payload, placement, control, total))
-    delivered = sum(reading.payload(node, Counts.DELIVERED) for node in network.nodes)
+    delivered = sum(reading.to_users(node, Counts.DELIVERED) for node in network.nodes)
     return Wire(
         ntc=setting.transport_cost(byte_hops, byte_cost) / seconds if seconds else 0,
         byte_hit_ratio=max(0, 1 - from_origin / delivered) if delivered else 0,
@@ -107,7 +111,7 @@ def with_hops(wire: Wire, reading: Reading, setting: Setting) -> Wire:
         for client in network.nodes:
             carried = reading.stream(switch, Counts.CARRIED, client)
             byte_hops[client] += carried * hops * payload / stream
-    uncached = {node: reading.payload(node, Counts.UNCACHED) for node in network.nodes}
+    uncached = {node: reading.to_users(node, Counts.UNCACHED) for node in network.nodes}
     by_node = {node: byte_hops[node] / size for node, size in uncached.items() if size}
     aht = fmean(by_node.values()) if by_node else 0.0
     return msgspec.structs.replace(wire, aht=aht, aht_by_node=by_node)

@@ -7,16 +7,16 @@ from typing import Any
 NAME = "ryu" if "ryu" in sys.modules else "os_ken"
 
 
-def _load(module: str) -> Any:
+def load(module: str) -> Any:
     return importlib.import_module(f"{NAME}.{module}")
 
 
-app_manager = _load("base.app_manager")
+app_manager = load("base.app_manager")
 App = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
-event = _load("controller.event")
-handler = _load("controller.handler")
-hub = _load("lib.hub")
-ofp_event = _load("controller.ofp_event")
-ofp = _load("ofproto.ofproto_v1_3")
-parser = _load("ofproto.ofproto_v1_3_parser")
-PROTOCOL = _load("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)
+event = load("controller.event")
+handler = load("controller.handler")
+hub = load("lib.hub")
+ofp_event = load("controller.ofp_event")
+ofp = load("ofproto.ofproto_v1_3")
+parser = load("ofproto.ofproto_v1_3_parser")
+PROTOCOL = load("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)

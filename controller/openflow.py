@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Any
 
-from .cookies import POLL_MASK, Poll, poll_cookie
+from .cookies import POLL_MASK, TRANSIENT, Poll, poll_cookie
 from .framework import PROTOCOL, ofp, parser
-from .rules import Action, Consult, Learn, Match, Output, Rule, SetMac
+from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac
 
 _CACHED_RULES = 1 << 16
 _SECONDS_AFTER_CLOSE = 1
@@ -36,6 +36,22 @@ def remove(rule: Rule) -> bytes:
 
 def remove_all() -> bytes:
     return _flow_mod(command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL)
+
+
+def remove_transient() -> bytes:
+    return _flow_mod(
+        command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL, cookie=TRANSIENT, cookie_mask=2**64 - 1
+    )
+
+
+def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
+    actions = [parser.OFPActionOutput(port)]
+    return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
+
+
+def is_down(port: Any) -> bool:
+    switched_off = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD
+    return bool(port.config & switched_off or port.state & ofp.OFPPS_LINK_DOWN)
 
 
 def barrier(datapath: Any) -> Any:
@@ -75,6 +91,8 @@ def _action(action: Action) -> Any:
         return parser.OFPActionSetField(eth_dst=action.mac)
     if isinstance(action, Output):
         return parser.OFPActionOutput(action.port)
+    if isinstance(action, Refuse):
+        return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, action.head_bytes)
     if isinstance(action, Consult):
         return parser.NXActionResubmitTable(table_id=action.table)
     return _learn(action)

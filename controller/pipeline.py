@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator
 
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.cache_app.policies.base import Routing
@@ -11,8 +11,8 @@ from cachelab.topos import addresses
 from cachelab.topos.addresses import HOST_PORT, HTTP_PORT, USERS_PORT, Role
 from cachelab.topos.paths import Paths
 
-from .cookies import Cookie, Counts
-from .rules import Action, Consult, Learn, Match, Output, Rule, SetMac, Table, match
+from .cookies import TRANSIENT, Cookie, Counts
+from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac, Table, match
 from .setting import Setting
 
 IPV4 = match(eth_type=0x0800)
@@ -21,8 +21,8 @@ _REPLY = _TCP + match(tcp_src=HTTP_PORT)
 _SYN, _PSH = 0x02, 0x08
 
 _CONTENT = match(ipv4_dst=(addresses.dotted(addresses.CONTENT_BASE), "255.128.0.0"))
-# Each role and its FROM_ORIGIN twin differ in the lowest bit alone.
-_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", "255.254.0.0"))
+# Each role and its FROM_ORIGIN twin differ in the lowest bit alone; FETCH and UNAIDED in the third.
+_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", "255.250.0.0"))
 _FOR_PLACEMENT = match(ipv4_dst=(f"10.{Role.PLACEMENT:d}.0.0", "255.254.0.0"))
 _HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", "255.255.0.0")
 
@@ -33,16 +33,19 @@ _BYPASS = 200
 _PIN_IDLE_SECONDS = 10
 
 
-def fixed_rules(paths: Paths, switch: int, routing: Routing) -> list[Rule]:
+def fixed_rules(
+    paths: Paths, switch: int, routing: Routing, dead: Container[int] = ()
+) -> list[Rule]:
+    """`dead` are the nodes whose daemon is down."""
     rules = [
         *_link_counters(paths, switch),
         *_client_counters(paths, switch),
-        *_steering(paths, switch, routing),
+        *_steering(paths, switch, routing, dead),
         *_pinning(routing),
         *_forwarding(paths, switch),
     ]
     if switch != paths.network.origin:
-        rules += _users(switch)
+        rules += [*_users(switch), *_unaided_users(switch, paths.network.origin)]
     return rules
 
 
@@ -57,22 +60,35 @@ def demand_rules(catalog: Catalog, content: ContentAddresses, switch: int) -> It
 
 
 def producer_rules(
-    paths: Paths, catalog: Catalog, content: ContentAddresses, switch: int, routing: Routing
+    paths: Paths,
+    catalog: Catalog,
+    content: ContentAddresses,
+    switch: int,
+    routing: Routing,
+    dead: Container[int] = (),
 ) -> Iterator[Rule]:
     """Sends each object's replies out by its producer's link, and on-path misses toward it."""
-    ports = addresses.link_ports(paths.network, switch)
+    ports, origin = addresses.link_ports(paths.network, switch), paths.network.origin
     for obj, producer in enumerate(catalog.producers or ()):
         [prefix] = content.prefixes(obj, catalog.chunks(obj))
-        if switch == paths.network.origin:
+        if switch == origin:
             replies = match(in_port=HOST_PORT, ipv4_src=addresses.masked(*prefix)) + IPV4
             yield Rule(Table.FORWARD, _PLAIN + 1, replies, (Output(ports[producer]),))
-        elif routing == "on-path":
-            requests = match(ipv4_dst=addresses.masked(*prefix))
-            yield steer(_PLAIN + 1, requests, paths.upstream(switch, producer))
+            continue
+        requests = match(ipv4_dst=addresses.masked(*prefix))
+        if routing == "on-path":
+            yield steer(_PLAIN + 1, requests, paths.next_cache(switch, producer, dead))
+        if paths.is_cut(origin, switch, producer):
+            requests += IPV4 + match(eth_dst=addresses.host_mac(origin))
+            yield Rule(Table.FORWARD, _PLAIN + 1, requests, (Refuse(),), cookie=TRANSIENT)
 
 
 def hash_rules(
-    setting: Setting, content: ContentAddresses, switch: int, routing: Routing
+    setting: Setting,
+    content: ContentAddresses,
+    switch: int,
+    routing: Routing,
+    dead: Container[int] = (),
 ) -> Iterator[Rule]:
     """Sends each object's misses to its responsible cache, whose own go on to the origin."""
     if routing != "hash" or switch == setting.network.origin:
@@ -82,19 +98,8 @@ def hash_rules(
         cache = responsible(obj, caches)
         if cache is not None and cache != switch:
             [prefix] = content.prefixes(obj, setting.catalog.chunks(obj))
-            yield steer(_PLAIN + 1, match(ipv4_dst=addresses.masked(*prefix)), cache)
-
-
-def avoiding(rules: list[Rule], dead: Iterable[int], origin: int) -> list[Rule]:
-    """Requests for content go to the origin in place of these hosts, which would not answer."""
-    to_dead = {(SetMac(addresses.host_mac(node)),) for node in dead}
-    to_origin = (SetMac(addresses.host_mac(origin)),)
-    return [
-        rule._replace(actions=to_origin)
-        if rule.goto == Table.PIN and rule.actions in to_dead
-        else rule
-        for rule in rules
-    ]
+            server = setting.network.origin if cache in dead else cache
+            yield steer(_PLAIN + 1, match(ipv4_dst=addresses.masked(*prefix)), server)
 
 
 def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:
@@ -141,10 +146,14 @@ def _to_daemon(switch: int) -> tuple[Action, ...]:
     return SetMac(addresses.host_mac(switch)), Output(HOST_PORT)
 
 
+def _to_users(switch: int) -> tuple[Action, ...]:
+    return SetMac(addresses.users_mac(switch)), Output(USERS_PORT)
+
+
 def _users(switch: int) -> Iterator[Rule]:
     yield Rule(Table.INGRESS, _PLAIN, match(in_port=USERS_PORT) + IPV4, _to_daemon(switch))
     to_users = match(in_port=HOST_PORT, ipv4_dst=addresses.ip(Role.USERS, switch))
-    deliver = SetMac(addresses.users_mac(switch)), Output(USERS_PORT)
+    deliver = _to_users(switch)
     yield Rule(Table.INGRESS, _PLAIN + 1, to_users + IPV4, deliver)
     yield from _counted(Rule(Table.INGRESS, _COUNTED, to_users + _REPLY, deliver), Counts.DELIVERED)
 
@@ -156,17 +165,29 @@ def _users(switch: int) -> Iterator[Rule]:
     yield from _counted(rule, Counts.UNCACHED)
 
 
+def _unaided_users(switch: int, origin: int) -> Iterator[Rule]:
+    """Users whose daemon does not answer ask again from an address that leads to the origin."""
+    address = addresses.ip(Role.UNAIDED, switch, switch)
+    requests = IPV4 + match(in_port=USERS_PORT, ipv4_src=address)
+    to_origin = (SetMac(addresses.host_mac(origin)),)
+    yield Rule(Table.INGRESS, _COUNTED + 1, requests, to_origin, Table.FORWARD)
+    replies, deliver = match(ipv4_dst=address), _to_users(switch)
+    yield Rule(Table.FORWARD, _PLAIN + 1, replies + IPV4, deliver)
+    yield from _counted(Rule(Table.FORWARD, _COUNTED, replies + _REPLY, deliver), Counts.UNAIDED)
+
+
 def steer(priority: int, fields: Match, host: int, goto: Table = Table.PIN) -> Rule:
     return Rule(Table.STEER, priority, IPV4 + fields, (SetMac(addresses.host_mac(host)),), goto)
 
 
-def _steering(paths: Paths, switch: int, routing: Routing) -> Iterator[Rule]:
+def _steering(paths: Paths, switch: int, routing: Routing, dead: Container[int]) -> Iterator[Rule]:
     origin = paths.network.origin
     for host in range(origin + 1):
         any_role = match(ipv4_dst=(f"10.0.{host + 1}.0", "255.128.255.0"))
         yield steer(_PLAIN, any_role, host, Table.FORWARD)
     if switch != origin:
-        yield steer(_PLAIN, _CONTENT, paths.upstream(switch) if routing == "on-path" else origin)
+        server = paths.next_cache(switch, None, dead) if routing == "on-path" else origin
+        yield steer(_PLAIN, _CONTENT, server)
         for role in (Role.FETCH_FROM_ORIGIN, Role.PLACEMENT_FROM_ORIGIN):
             bypassing = match(ipv4_src=(f"10.{role:d}.0.0", "255.255.0.0"))
             yield steer(_BYPASS, _CONTENT + bypassing, origin, Table.FORWARD)
@@ -192,4 +213,6 @@ def _forwarding(paths: Paths, switch: int) -> Iterator[Rule]:
             port = ports[paths.upstream(switch)]
         else:
             port = ports[paths.toward(host)[switch].next_node]
-        yield Rule(Table.FORWARD, _PLAIN, match(eth_dst=addresses.host_mac(host)), (Output(port),))
+        is_cut = host != switch and paths.is_cut(max(host, switch), min(host, switch))
+        action = Refuse() if is_cut else Output(port)
+        yield Rule(Table.FORWARD, _PLAIN, match(eth_dst=addresses.host_mac(host)), (action,))

@@ -44,7 +44,13 @@ class Consult(NamedTuple):
     table: Table
 
 
-Action = Union[SetMac, Output, Learn, Consult]
+class Refuse(NamedTuple):
+    """Hands the first bytes of a packet that has no path to the controller, for a reset."""
+
+    head_bytes: int = 128
+
+
+Action = Union[SetMac, Output, Learn, Consult, Refuse]
 
 
 class Rule(NamedTuple):
@@ -54,6 +60,11 @@ class Rule(NamedTuple):
     actions: tuple[Action, ...] = ()
     goto: Table | None = None
     cookie: int = 0
+
+    @property
+    def place(self) -> tuple[Table, int, Match]:
+        """A rule replaces the one in the same place."""
+        return self.table, self.priority, self.match
 
 
 def match(**fields: object) -> Match:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.topos import addresses
 
+from .cookies import TRANSIENT
 from .directory import Directory, Sources
 from .pipeline import HOLDER_PRIORITY, steer
 from .rules import Rule, match
@@ -65,4 +66,5 @@ class Steering:
 
 @lru_cache(maxsize=1 << 14)
 def _rule(prefix: tuple[int, int], holder: int) -> Rule:
-    return steer(HOLDER_PRIORITY + prefix[1], match(ipv4_dst=addresses.masked(*prefix)), holder)
+    rule = steer(HOLDER_PRIORITY + prefix[1], match(ipv4_dst=addresses.masked(*prefix)), holder)
+    return rule._replace(cookie=TRANSIENT)

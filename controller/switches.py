@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from cachelab.topos import addresses
+from cachelab.topos.addresses import HOST_PORT, USERS_PORT
 from cachelab.topos.errors import RunError
+from cachelab.topos.network import Network
 
 from . import openflow
 from .cookies import Poll
 from .counters import Reading
 from .framework import ofp, parser
+from .resets import reset_for
 from .rules import Rule
 from .wiring import Wiring
 
@@ -46,11 +49,15 @@ class Switches:
         # Set for switches that do not follow the address plan.
         self.wiring: Wiring | None = None
         self._by_id: dict[int, Any] = {}
+        self._ports_down: dict[int, set[int]] = {}
         self._questions: dict[tuple[int, int], _Question] = {}
         self._expected: tuple[int, Callable[[], None]] | None = None
 
     def connect(self, datapath: Any) -> None:
         self._by_id[datapath.id] = datapath
+        self._ports_down[datapath.id] = {
+            number for number, port in datapath.ports.items() if openflow.is_down(port)
+        }
         if self._expected:
             self.when_connected(*self._expected)
 
@@ -60,16 +67,41 @@ class Switches:
             self._expected = None
             then()
 
+    def take_port_status(self, message: Any) -> None:
+        down = self._ports_down.setdefault(message.datapath.id, set())
+        if message.reason == ofp.OFPPR_DELETE or openflow.is_down(message.desc):
+            down.add(message.desc.port_no)
+        else:
+            down.discard(message.desc.port_no)
+
+    def links_down(self, network: Network) -> frozenset[tuple[int, int]]:
+        """Those with a port down at either end, each with its lower node first."""
+        return frozenset(
+            (min(switch, other), max(switch, other))
+            for switch in range(network.origin + 1)
+            if (down := self._ports_down[self._datapath(switch).id])
+            for other, port in addresses.link_ports(network, switch).items()
+            if self._real_port(switch, port) in down
+        )
+
+    def refuse(self, message: Any) -> None:
+        """Resets the connection of a packet that a host has sent where no path leads."""
+        switch, port = self._node_of(message.datapath), message.match["in_port"]
+        from_hosts = [self._real_port(switch, p) for p in (HOST_PORT, USERS_PORT)]
+        if port in from_hosts and (reset := reset_for(message.data)):
+            message.datapath.send_msg(openflow.packet_out(message.datapath, port, reset))
+
+    def remove_transient_rules(self, switch: int) -> None:
+        self._datapath(switch).send(openflow.remove_transient())
+
     def replace_rules(self, switch: int, rules: Iterable[Rule]) -> None:
-        # Only these rules name ports; those for content set MAC addresses.
-        if self.wiring:
-            rules = [self.wiring.translate(switch, rule) for rule in rules]
         self._datapath(switch).send(openflow.remove_all() + b"".join(map(openflow.add, rules)))
 
     def change_rules(self, switch: int, add: Iterable[Rule], remove: Iterable[Rule]) -> None:
         # Additions first, so that no packet falls between two rules.
         messages = [*map(openflow.add, add), *map(openflow.remove, remove)]
-        self._datapath(switch).send(b"".join(messages))
+        if messages:
+            self._datapath(switch).send(b"".join(messages))
 
     def barrier(self, switches: Iterable[int], then: Callable[[], None]) -> None:
         """Calls `then` once these switches have applied all that they were sent."""
@@ -111,6 +143,9 @@ class Switches:
         if self.wiring:
             return self._by_id[self.wiring.datapath_ids[switch]]
         return self._by_id[addresses.datapath_id(switch)]
+
+    def _real_port(self, switch: int, port: int) -> int | None:
+        return self.wiring.ports[switch].get(port) if self.wiring else port
 
     def _node_of(self, datapath: Any) -> int:
         if self.wiring:

@@ -61,6 +61,7 @@ def attach(
 
         port = _free_port()
         finish(testbed.start_controller(None, port))
+        stack.callback(testbed.controller.close)
         finish(testbed.start_origin())
         graft.hand_over(port)
         deployment = finish(running.enter_async_context(testbed.running(0, graft.wiring())))

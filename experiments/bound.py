@@ -41,6 +41,8 @@ def find_bound(experiment: Experiment) -> Bound:
     wanted = experiment.scenario.metrics.bound
     if wanted is False:
         return Bound(note="it is switched off")
+    if any(outage.links for outage in experiment.outages.values()):
+        return Bound(note="links fail during the run")
     if not isinstance(workload, Poisson):
         return Bound(note="a trace has no known rates")
     warmup = experiment.scenario.workload.warmup

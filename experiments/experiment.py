@@ -58,6 +58,14 @@ class Experiment(msgspec.Struct):
         samples = self.workload.duration / self.interval * len(self.setting.capacities)
         return samples <= _MOST_HOLDINGS or time == self.workload.duration
 
+    def queueing_seconds(self) -> float:
+        """A generous limit on how long shaped links can keep a request waiting: all that are in
+        flight, each for the largest object, on every slow link in turn."""
+        network = self.setting.network
+        rates = [link.bandwidth_mbps for link in network.links + network.origin_links]
+        bits = 8 * self.scenario.emulation.concurrency * max(self.setting.catalog.sizes)
+        return sum(bits / (rate * 1e6) for rate in rates if rate)
+
     def told_rates(self, policy: ScheduledPolicy, time: float) -> list[Mapping[int, float]] | None:
         """The true rates, if the policy is to be told them."""
         return self.workload.true_rates(time) if policy.demand == "oracle" else None

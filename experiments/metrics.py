@@ -4,13 +4,14 @@ NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
 from cachelab.controller.setting import Setting
+from cachelab.topos.paths import Paths
 
 from .recording import Interval, Trail
 
@@ -51,12 +52,14 @@ class Account:
         # Users' bytes by the hops that they travelled, and by their modelled round trip in ms.
         self.by_hops: defaultdict[int, float] = defaultdict(int)
         self.by_rtt_ms: defaultdict[float, float] = defaultdict(int)
-        # By the nodes that the bytes passed, and their producer or else the origin.
-        self._delivered: defaultdict[tuple[Trail, int], float] = defaultdict(int)
+        self.cut_off = 0
+        # For each state of the links: bytes by the nodes that they passed, and by their
+        # producer or else the origin.
+        self._delivered: dict[Paths, defaultdict[tuple[Trail, int], float]] = {}
         for interval in intervals:
             self._add_interval(interval)
-        for (trail, home), size in sorted(self._delivered.items()):
-            self._add_trail(trail, home, size)
+        for paths, trail, home, size in self._trails():
+            self._add_trail(paths, trail, home, size)
 
     def metrics(self) -> dict[str, Any]:
         return self._summarise(self.nodes)
@@ -67,20 +70,33 @@ class Account:
     def link_payload(self) -> defaultdict[tuple[int, int], float]:
         """Users' bytes by the (source, target) of each link that they crossed."""
         payload: defaultdict[tuple[int, int], float] = defaultdict(int)
-        for (trail, _), size in self._delivered.items():
-            for link in self._setting.paths.along(trail):
+        for paths, trail, _, size in self._trails():
+            for link in paths.along(trail):
                 payload[link.source, link.target] += size
         return payload
+
+    def _trails(self) -> Iterator[tuple[Paths, Trail, int, float]]:
+        for paths, delivered in self._delivered.items():
+            for (trail, home), size in sorted(delivered.items()):
+                # A request that was in flight when a link changed may have crossed it.
+                crossed_cut = paths.has_cuts and any(
+                    paths.is_cut(sender, receiver) for receiver, sender in pairwise(trail)
+                )
+                yield self._setting.paths if crossed_cut else paths, trail, home, size
 
     def _add_interval(self, interval: Interval) -> None:
         seconds = interval.end - interval.start
         self.seconds += seconds
-        origin = self._setting.network.origin
+        self.cut_off += interval.cut_off
+        origin, paths = self._setting.network.origin, self._setting.paths
+        delivered = self._delivered.setdefault(
+            paths.around(interval.outage.links), defaultdict(int)
+        )
         for (trail, producer), size in interval.delivered.items():
             if producer is not None and trail[-1] == origin and trail[-2] != producer:
                 # The reply passed the producer's switch, though not its daemon.
                 trail = (*trail[:-1], producer, origin)
-            self._delivered[trail, origin if producer is None else producer] += size
+            delivered[trail, origin if producer is None else producer] += size
         for number, node in enumerate(self.nodes):
             node.requests += interval.requests[number]
             node.failed += interval.failed[number]
@@ -91,8 +107,8 @@ class Account:
             node.control_bytes += usage.control
             node.placement_bytes += usage.placement
 
-    def _add_trail(self, trail: Trail, home: int, size: float) -> None:
-        paths, node = self._setting.paths, self.nodes[trail[0]]
+    def _add_trail(self, paths: Paths, trail: Trail, home: int, size: float) -> None:
+        node, origin = self.nodes[trail[0]], paths.network.origin
         legs = [paths.toward(receiver)[sender] for receiver, sender in pairwise(trail)]
         hops = sum(leg.hops for leg in legs)
         node.delivered += size
@@ -103,10 +119,14 @@ class Account:
         node.byte_delay_ms += size * delay_ms
         self.by_hops[hops] += size
         self.by_rtt_ms[2 * delay_ms] += size
-        uncached = paths.from_origin(trail[0], None if home == paths.network.origin else home)
+        producer = None if home == origin else home
+        if paths.is_cut(origin, trail[0], producer):
+            # A hit at a node that is cut off saves what it would in the whole network.
+            paths = self._setting.paths
+        uncached = paths.from_origin(trail[0], producer)
         node.origin_byte_hops += size * uncached.hops
         node.origin_byte_cost += size * uncached.cost
-        if trail[-1] != paths.network.origin:
+        if trail[-1] != origin:
             node.cached_by_hops[hops] += size
 
     def _summarise(self, nodes: Sequence[NodeAccount]) -> dict[str, Any]:

@@ -40,8 +40,8 @@ class Interval(msgspec.Struct):
     latency: dict[int, int] = {}
 
     @classmethod
-    def starting(cls, time: float, nodes: int) -> "Interval":
-        return cls(time, time, [0] * nodes, [0] * nodes, [0] * nodes, [0] * nodes)
+    def starting(cls, time: float, nodes: int, outage: Outage = NO_OUTAGE) -> "Interval":
+        return cls(time, time, [0] * nodes, [0] * nodes, [0] * nodes, [0] * nodes, outage=outage)
 
     def add_delivery(
         self, client: int, served: Mapping[Trail, Amount], producer: int | None, count: Amount = 1
@@ -61,7 +61,8 @@ class Interval(msgspec.Struct):
         for server in servers:
             self.hits[server] += count
 
-    def add_failure(self, client: int) -> None:
+    def add_failure(self, client: int, is_cut_off: bool = False) -> None:
+        self.cut_off += is_cut_off
         self.requests[client] += 1
         self.failed[client] += 1
 

@@ -1,4 +1,4 @@
-"""The order of a run: requests, the policy's ticks, and the ends of measuring intervals."""
+"""The order of a run: requests, the policy's ticks, failures, and the ends of measuring intervals."""
 
 import heapq
 import itertools
@@ -11,6 +11,7 @@ from cachelab.cache_app.policies import Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
 
 from .experiment import Experiment
+from .outage import Outage
 from .workloads.batch import Batch
 
 
@@ -23,14 +24,24 @@ class IntervalEnd(NamedTuple):
     time: float
 
 
-def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Tick | IntervalEnd]:
-    """At one instant an interval ends first, then comes the tick, then any request."""
+class Event(NamedTuple):
+    time: float
+    # All that is down from now on.
+    outage: Outage
+
+
+Mark = IntervalEnd | Event | Tick
+
+
+def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Mark]:
+    """At one instant an interval ends first; then come the event, the tick, and any request."""
     duration, warmup = experiment.workload.duration, experiment.scenario.workload.warmup
-    ends = {*_multiples(experiment.interval, duration), warmup, duration} - {0}
+    ends = {*_multiples(experiment.interval, duration), warmup, duration, *experiment.outages} - {0}
     ends.update(experiment.workload.changes())
     ticks = _multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
-    marks: Iterator[Tick | IntervalEnd] = heapq.merge(
+    marks: Iterator[Mark] = heapq.merge(
         map(IntervalEnd, sorted(ends)),
+        itertools.starmap(Event, sorted(experiment.outages.items())),
         (Tick(time, number) for number, time in enumerate(ticks)),
         key=lambda mark: mark.time,
     )

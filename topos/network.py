@@ -13,7 +13,7 @@ from .table import clean_name
 Position = tuple[float, float]
 
 
-_DOWN_COST = 1e15
+DOWN_COST = 1e15
 
 
 class Link(msgspec.Struct, frozen=True):
@@ -115,7 +115,7 @@ class Network(msgspec.Struct, dict=True):
         def priced(link: Link) -> Link:
             if (min(link.source, link.target), max(link.source, link.target)) not in down:
                 return link
-            return msgspec.structs.replace(link, cost=_DOWN_COST, reverse_cost=_DOWN_COST)
+            return msgspec.structs.replace(link, cost=DOWN_COST, reverse_cost=DOWN_COST)
 
         links, origin_links = (list(map(priced, kind)) for kind in (self.links, self.origin_links))
         return msgspec.structs.replace(self, links=links, origin_links=origin_links)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
-from .network import Link, Network
+from .network import DOWN_COST, Link, Network
 
 
 class Way(NamedTuple):
@@ -26,8 +26,26 @@ class Paths:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.has_cuts = False
+        self._detours: dict[frozenset[tuple[int, int]], Paths] = {}
         self._trees: dict[int, dict[int, Way]] = {}
         self._upstream: dict[tuple[int, int | None], int] = {}
+
+    def around(self, down: frozenset[tuple[int, int]]) -> Paths:
+        """The paths while these links are down. Where none is left, a path `is_cut`."""
+        if not down:
+            return self
+        if down not in self._detours:
+            self._detours[down] = Paths(self.network.without(down))
+            self._detours[down].has_cuts = True
+        return self._detours[down]
+
+    def is_cut(self, sender: int, receiver: int, producer: int | None = None) -> bool:
+        if not self.has_cuts:
+            return False
+        if sender == self.network.origin:
+            return self.from_origin(receiver, producer).cost >= DOWN_COST
+        return self.toward(receiver)[sender].cost >= DOWN_COST
 
     def toward(self, receiver: int) -> dict[int, Way]:
         """Every sender's way to the receiver, cheapest sender first."""
@@ -67,6 +85,13 @@ class Paths:
             links = list(self.links(origin if producer is None else producer, node))
             self._upstream[key] = links[-1].source if links else origin
         return self._upstream[key]
+
+    def next_cache(self, node: int, producer: int | None, dead: Container[int]) -> int:
+        """The first node upstream that is not dead; failing that, the origin."""
+        node = self.upstream(node, producer)
+        while node in dead:
+            node = self.upstream(node, producer)
+        return node
 
     def _search(self, receiver: int) -> dict[int, Way]:
         # Dijkstra's search. Equal costs go to fewer hops, then to the lower node number.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import socket
 
@@ -13,15 +12,16 @@ from cachelab.topos.addresses import Role
 
 from .. import codec
 from ..catalog import Catalog
-from ..channel import Channel
+from ..channel import spawn
 from ..http.client import Endpoint
 from ..http.server import listen_for_content, serve
 from ..node import Node, NodeSpec, Usage
 from ..site import Site
 from .cache import Cache
 from .front import Front
-from .peers import Peers
+from .peers import SILENCE_SECONDS, Peers
 from .process import obey_run
+from .reporter import Reporter
 from .upstream import Upstream, by_content_address
 
 log = logging.getLogger(__name__)
@@ -36,23 +36,27 @@ class DaemonSpec(msgspec.Struct):
     controller_socket: str
     # Whether a reply waits until the switches know what its request changed in the store.
     waits_for_rules: bool
+    # By which the run's daemons know each other.
+    secret: bytes
+    # How long shaped links can keep a message waiting.
+    queueing_seconds: float
 
 
 class Daemon:
-    def __init__(self) -> None:
-        self._announced: asyncio.Future[None] | None = None
-
     async def start(self, encoded: bytes) -> None:
         spec = codec.decode_as(encoded, DaemonSpec)
-        self._waits_for_rules = spec.waits_for_rules
         self._node = node = Node(spec.node, spec.catalog)
         locate = by_content_address(node.id, spec.catalog)
-        upstream = Upstream(spec.catalog, locate, rules_change=node.policy.routing == "nearest")
-        self._cache = Cache(node, upstream, self._announce)
+        rules_change = node.policy.routing == "nearest"
+        upstream = Upstream(spec.catalog, locate, rules_change, spec.queueing_seconds)
+        reporter = Reporter(node, spec.waits_for_rules)
+        self._cache = Cache(node, upstream, reporter.announce)
         neighbours = {
             n: (addresses.ip(Role.HOST, n), addresses.PEER_PORT) for n in sorted(node.peers)
         }
-        self._peers = Peers(node.id, neighbours)
+        self._peers = Peers(
+            node.id, neighbours, spec.secret, SILENCE_SECONDS + spec.queueing_seconds
+        )
         if node.peers:
             own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
             await self._peers.listen(socket.create_server(own_address))
@@ -60,10 +64,8 @@ class Daemon:
         origin = Endpoint(addresses.ip(Role.HOST, node.id), origin_ip, addresses.HTTP_PORT)
         front = Front(node, self._cache, spec.site, spec.names, origin)
         await serve(listen_for_content(addresses.HTTP_PORT), front.handle)
-        self._controller = await Channel.to(
-            spec.controller_socket, {"cuts": upstream.set_cuts, "place": self._place}
-        )
-        await self._controller.call("register", node.id)
+        orders = {"cuts": upstream.set_cuts, "place": self._place}
+        spawn(reporter.keep_registered(spec.controller_socket, orders, upstream.forget_cuts))
         log.info("node %d, %r, runs %r", node.id, spec.names[node.id], spec.node.policy.label)
 
     async def tick(self, argument: tuple[int, dict[int, float] | None]) -> None:
@@ -85,15 +87,12 @@ class Daemon:
     def report(self, _: None) -> bytes:
         return self._node.report()
 
+    def last_words(self, _: None) -> tuple[Usage, bytes]:
+        """What the run's accounts would lose with this process."""
+        return self._node.take_usage(), self._node.report()
+
     async def _place(self, order: bytes) -> None:
         await self._cache.fill(self._node.obey(order))
-
-    async def _announce(self) -> None:
-        if changes := self._node.take_announcement():
-            argument = self._node.id, codec.pack_masks(changes)
-            self._announced = self._controller.call("announce", argument)
-        if self._announced and self._waits_for_rules:
-            await self._announced
 
 
 def main() -> None:
@@ -106,6 +105,7 @@ def main() -> None:
             "usage": daemon.usage,
             "contents": daemon.contents,
             "report": daemon.report,
+            "last_words": daemon.last_words,
         }
     )
 

@@ -5,105 +5,185 @@ from __future__ import annotations
 import asyncio
 import logging
 import socket
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, cast
 
 import msgspec
 
 from .. import codec
+from ..channel import spawn
 from ..framing import Unframer, frame
 
 log = logging.getLogger(__name__)
 
 MAX_MESSAGE_BYTES = 64 << 20
 SILENCE_SECONDS = 20.0
+_MAX_GREETING_BYTES = 64
+# Connections that have not greeted yet, beyond one for each neighbour.
+_MOST_STRANGERS = 64
+_MOST_WARNINGS = 20
+
+
+class _Greeting(NamedTuple):
+    sender: int
+    secret: bytes
 
 
 class _Envelope(NamedTuple):
-    sender: int
     round: int
     # A round without a message is sent too, so that nobody waits for it.
     message: bytes | None
 
 
 class Peers:
+    """Only the run's daemons know `secret`, so nobody else's bytes ever reach a policy."""
+
     def __init__(
         self,
         node: int,
         neighbours: Mapping[int, tuple[str, int]],
+        secret: bytes,
         patience: float = SILENCE_SECONDS,
     ) -> None:
-        self._node = node
+        self._greeting = _Greeting(node, secret)
         self._addresses = neighbours
         self._patience = patience
-        self._outgoing: dict[int, asyncio.WriteTransport] = {}
-        self._round = 0
-        self._inbox: dict[int, dict[int, bytes | None]] = {}
-        self._arrival = asyncio.Event()
+        self._outgoing: dict[int, _Writer] = {}
+        self._incoming: dict[int, _Reader] = {}
+        self._strangers: dict[_Reader, None] = {}
+        # A neighbour that waits for this node is never more than one round ahead.
+        self._latest = {neighbour: deque[_Envelope](maxlen=2) for neighbour in neighbours}
+        self._news = asyncio.Event()
         # A neighbour that timed out is not waited for again until it is heard from.
         self._silent: set[int] = set()
+        self._warnings = 0
 
     async def listen(self, listener: socket.socket) -> asyncio.AbstractServer:
         return await asyncio.get_running_loop().create_server(lambda: _Reader(self), sock=listener)
 
     async def exchange(self, round: int, messages: Mapping[int, bytes]) -> dict[int, bytes]:
         """Sends this round's messages, and returns those that the neighbours sent in time."""
-        self._round = round
-        inbox = self._inbox.setdefault(round, {})
         for neighbour in self._addresses:
-            await self._send(neighbour, frame((self._node, round, messages.get(neighbour))))
+            self._writer(neighbour).write(frame(_Envelope(round, messages.get(neighbour))))
         loop = asyncio.get_running_loop()
         deadline = loop.time() + self._patience
-        timer = loop.call_later(self._patience, self._arrival.set)
-        while missing := self._addresses.keys() - inbox.keys() - self._silent:
+        timer = loop.call_later(self._patience, self._news.set)
+        while missing := [n for n in self._addresses if self._is_awaited(n, round)]:
             # A timer may fire a little early.
             if loop.time() >= deadline - 0.01:
-                log.warning("round %d: nothing from node(s) %s", round, sorted(missing))
-                self._silent |= missing
+                log.warning("round %d: nothing from node(s) %s", round, missing)
+                self._silent.update(missing)
                 break
-            self._arrival.clear()
-            await self._arrival.wait()
+            self._news.clear()
+            await self._news.wait()
         timer.cancel()
-        del self._inbox[round]
-        self._round = round + 1
-        return {sender: message for sender, message in inbox.items() if message is not None}
+        return {
+            sender: envelope.message
+            for sender, latest in self._latest.items()
+            for envelope in latest
+            if envelope.round == round and envelope.message is not None
+        }
 
-    def deliver(self, sender: int, round: int, message: bytes | None) -> None:
-        if sender not in self._addresses:
-            raise ValueError(f"node {sender} is not a neighbour")
-        # A neighbour that waits for this node is never more than one round ahead.
-        if self._round <= round <= self._round + 1:
-            self._silent.discard(sender)
-            self._inbox.setdefault(round, {})[sender] = message
-            self._arrival.set()
+    def meet(self, reader: _Reader) -> None:
+        self._strangers[reader] = None
+        if len(self._strangers) > _MOST_STRANGERS + len(self._addresses):
+            self.drop(next(iter(self._strangers)), "it never greeted")
 
-    async def _send(self, neighbour: int, data: bytes) -> None:
-        transport = self._outgoing.get(neighbour)
-        if transport is None or transport.is_closing():
-            loop = asyncio.get_running_loop()
-            connecting = loop.create_connection(asyncio.Protocol, *self._addresses[neighbour])
-            try:
-                transport, _ = await asyncio.wait_for(connecting, self._patience)
-            except (OSError, asyncio.TimeoutError):
-                self._silent.add(neighbour)
-                return
-            self._outgoing[neighbour] = transport
-        if transport.get_write_buffer_size() < MAX_MESSAGE_BYTES:
-            transport.write(data)
+    def greet(self, reader: _Reader, greeting: _Greeting) -> None:
+        if greeting.sender not in self._addresses or greeting.secret != self._greeting.secret:
+            raise ValueError("it is not from a neighbour")
+        self.part_from(reader)
+        if earlier := self._incoming.get(greeting.sender):
+            earlier.abort()
+        self._incoming[greeting.sender] = reader
+
+    def deliver(self, sender: int, envelope: _Envelope) -> None:
+        self._silent.discard(sender)
+        self._latest[sender].append(envelope)
+        self._news.set()
+
+    def drop(self, reader: _Reader, reason: object) -> None:
+        self.part_from(reader)
+        reader.abort()
+        self._warnings += 1
+        if self._warnings <= _MOST_WARNINGS:
+            log.warning("dropped a connection to the peers' port: %s", reason)
+
+    def part_from(self, reader: _Reader) -> None:
+        self._strangers.pop(reader, None)
+
+    def _is_awaited(self, neighbour: int, round: int) -> bool:
+        latest = self._latest[neighbour]
+        has_answered = bool(latest) and latest[-1].round >= round
+        return not (has_answered or neighbour in self._silent or self._outgoing[neighbour].is_lost)
+
+    def _writer(self, neighbour: int) -> _Writer:
+        """A neighbour that is down is called anew in each round."""
+        if neighbour not in self._outgoing or self._outgoing[neighbour].is_lost:
+            self._outgoing[neighbour] = writer = _Writer(frame(self._greeting), self._news.set)
+            spawn(writer.connect(self._addresses[neighbour], self._patience))
+        return self._outgoing[neighbour]
+
+
+class _Writer(asyncio.Protocol):
+    def __init__(self, greeting: bytes, on_loss: Callable[[], None]) -> None:
+        self.is_lost = False
+        self._on_loss = on_loss
+        self._unsent = bytearray(greeting)
+        self._transport: asyncio.Transport | None = None
+
+    async def connect(self, address: tuple[str, int], patience: float) -> None:
+        connecting = asyncio.get_running_loop().create_connection(lambda: self, *address)
+        try:
+            await asyncio.wait_for(connecting, patience)
+        except (OSError, asyncio.TimeoutError):
+            self.connection_lost(None)
+
+    def write(self, data: bytes) -> None:
+        if self._transport is None:
+            if len(self._unsent) < MAX_MESSAGE_BYTES:
+                self._unsent += data
+        elif (
+            not self._transport.is_closing()
+            and self._transport.get_write_buffer_size() < MAX_MESSAGE_BYTES
+        ):
+            self._transport.write(data)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self.write(bytes(self._unsent))
+        self._unsent.clear()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.is_lost = True
+        self._on_loss()
 
 
 class _Reader(asyncio.Protocol):
     def __init__(self, peers: Peers) -> None:
         self._peers = peers
-        self._unframer = Unframer(MAX_MESSAGE_BYTES)
+        self._sender: int | None = None
+        self._unframer = Unframer(_MAX_GREETING_BYTES)
+
+    def abort(self) -> None:
+        self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._peers.meet(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._peers.part_from(self)
 
     def data_received(self, data: bytes) -> None:
         try:
             for body in self._unframer.feed(data):
-                self._peers.deliver(*codec.decode_as(body, _Envelope))
+                if self._sender is None:
+                    greeting = codec.decode_as(body, _Greeting)
+                    self._peers.greet(self, greeting)
+                    self._sender, self._unframer.limit = greeting.sender, MAX_MESSAGE_BYTES
+                else:
+                    self._peers.deliver(self._sender, codec.decode_as(body, _Envelope))
         except (ValueError, msgspec.DecodeError) as error:
-            log.warning("dropped a peer's connection: %s", error)
-            self._transport.abort()
+            self._peers.drop(self, error)

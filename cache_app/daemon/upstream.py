@@ -30,11 +30,13 @@ def by_content_address(host: int, catalog: Catalog) -> Locate:
 
 
 class Upstream:
-    def __init__(self, catalog: Catalog, locate: Locate, rules_change: bool) -> None:
+    def __init__(
+        self, catalog: Catalog, locate: Locate, rules_change: bool, queueing_seconds: float = 0
+    ) -> None:
         self._catalog = catalog
         self._locate = locate
         # The switch pins a connection to one holder, so a kept one would miss rule changes.
-        self._client = HttpClient(0 if rules_change else _IDLE_CONNECTIONS)
+        self._client = HttpClient(0 if rules_change else _IDLE_CONNECTIONS, queueing_seconds)
         # For each object, the chunks at which the switch's choice of holder changes.
         self._cuts: dict[int, list[int]] = {}
 
@@ -44,6 +46,9 @@ class Upstream:
                 self._cuts[obj] = chunks
             else:
                 self._cuts.pop(obj, None)
+
+    def forget_cuts(self) -> None:
+        self._cuts.clear()
 
     def up_to_cut(self, obj: int, chunks: range) -> range:
         """The first of these chunks that share a holder, so that each comes from its nearest."""
@@ -74,7 +79,7 @@ class Upstream:
                     endpoint, object_path(request.object), request_headers
                 )
             except ConnectionError:
-                # The holder's daemon is down.
+                # The holder's daemon is down, or no path leads there.
                 if role == bypassing:
                     raise
                 continue

@@ -12,6 +12,7 @@ import httptools
 from .messages import HttpResponse
 
 SILENCE_SECONDS = 30
+_CHECK_SECONDS = 1
 _ATTEMPTS = 3
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
@@ -23,9 +24,13 @@ class Endpoint(NamedTuple):
 
 
 class HttpClient:
-    """Keeps up to `max_idle` connections open; with 0, every request opens its own."""
+    """Keeps up to `max_idle` connections open; with 0, every request opens its own.
 
-    def __init__(self, max_idle: int) -> None:
+    A server may be silent for `queueing_seconds` longer than usual.
+    """
+
+    def __init__(self, max_idle: int, queueing_seconds: float = 0) -> None:
+        self._patience = SILENCE_SECONDS + queueing_seconds
         self._max_idle = max_idle
         self._idle: dict[Endpoint, list[_Connection]] = {}
         self._idle_count = 0
@@ -51,7 +56,7 @@ class HttpClient:
     async def _exchange(self, endpoint: Endpoint, request: bytes) -> HttpResponse:
         connection = await self._connection(endpoint)
         try:
-            response = await connection.exchange(request)
+            response = await connection.exchange(request, self._patience)
         except BaseException:
             connection.abort()
             raise
@@ -96,12 +101,12 @@ class _Connection(asyncio.Protocol):
     def is_open(self) -> bool:
         return not self._transport.is_closing()
 
-    async def exchange(self, request: bytes) -> HttpResponse:
+    async def exchange(self, request: bytes, patience: float) -> HttpResponse:
         if not self.is_open:
             raise ConnectionResetError("the connection closed before the request")
         self._answer = asyncio.get_running_loop().create_future()
         self._transport.write(request)
-        self._watch_for_silence()
+        self._watch_for_silence(patience, 0)
         try:
             return await self._answer
         finally:
@@ -137,15 +142,27 @@ class _Connection(asyncio.Protocol):
         if self._answer and not self._answer.done():
             self._answer.set_result(response)
 
-    def _watch_for_silence(self) -> None:
+    def _watch_for_silence(self, patience: float, silent_for: int) -> None:
         self._heard = False
-        self._timer = asyncio.get_running_loop().call_later(SILENCE_SECONDS, self._check_silence)
+        self._timer = asyncio.get_running_loop().call_later(
+            _CHECK_SECONDS, self._check_silence, patience, silent_for + _CHECK_SECONDS
+        )
 
-    def _check_silence(self) -> None:
+    def _check_silence(self, patience: float, silent_for: int) -> None:
         if self._heard:
-            self._watch_for_silence()
+            self._watch_for_silence(patience, 0)
+        elif silent_for >= patience:
+            self._fail(TimeoutError(f"no response for {silent_for} s"))
         else:
-            self._fail(TimeoutError(f"no response for {SILENCE_SECONDS} s"))
+            self._probe()
+            self._watch_for_silence(patience, silent_for)
+
+    def _probe(self) -> None:
+        """A client that only waits would never learn that its path has gone."""
+        if self.is_open:
+            sock = self._transport.get_extra_info("socket")
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _CHECK_SECONDS)
 
     def _fail(self, error: OSError) -> None:
         if self._answer and not self._answer.done():

@@ -23,7 +23,7 @@ _UP_TO_TCP = struct.Struct("!12xHBxH5xB7xB")
 # The source port and the header length.
 _TCP = struct.Struct("!H10xB")
 _IPV4_TYPE, _TCP_PROTOCOL = 0x0800, 6
-_FOR_USERS = (Role.FETCH, Role.FETCH_FROM_ORIGIN)
+_FOR_USERS = (Role.FETCH, Role.FETCH_FROM_ORIGIN, Role.UNAIDED)
 
 
 @dataclass

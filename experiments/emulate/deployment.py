@@ -1,43 +1,44 @@
-"""One policy's daemons and controller, while they run."""
+"""One policy's daemons and controller, while they run, and the failures staged among them."""
 
 import asyncio
 import itertools
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
-from cachelab.cache_app.channel import Channel, spawn
+from cachelab.cache_app import codec
+from cachelab.cache_app.channel import spawn
 from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
+from cachelab.controller.counters import Wire
 from cachelab.topos.errors import InputError
 
 from ..experiment import Experiment
+from ..outage import NO_OUTAGE, Outage, Remains
 from ..timeline import Tick
+from .crew import Controller, Daemons
+from .datapath import settle_counters
+from .ports import set_link
 
 
 class Deployment:
-    """`launch` starts a node's daemon and `kill` ends it."""
-
     def __init__(
-        self,
-        experiment: Experiment,
-        policy: Policy,
-        controller: Channel,
-        daemons: list[Channel],
-        launch: Callable[[int], Awaitable[Channel]],
-        kill: Callable[[int], None],
+        self, experiment: Experiment, policy: Policy, controller: Controller, daemons: Daemons
     ) -> None:
         self.experiment = experiment
         self.policy = policy
         self.controller = controller
-        # By node.
-        self.daemons = daemons
-        self._launch = launch
-        self._kill = kill
-        self._down: set[int] = set()
-        # A daemon that was killed in mid-tick would never answer, so changes wait for the tick.
+        self.outage = NO_OUTAGE
+        # While an outage is being staged, the links of the one before count too.
+        self.links_down = NO_OUTAGE.links
+        self._daemons = daemons
+        self._nodes = experiment.setting.network.nodes
+        self._remains = Remains()
+        # Workload time that passed without a controller to read the counters.
+        self._unsampled = 0.0
+        # A process that was killed in mid-call would never answer, so changes wait for both.
         self._between_ticks = asyncio.Lock()
         self._between_samples = asyncio.Lock()
 
@@ -45,39 +46,65 @@ class Deployment:
         assert isinstance(self.policy, ScheduledPolicy)
         rates = self.experiment.told_rates(self.policy, tick.time)
         async with self._between_ticks:
-            if isinstance(self.policy, CentralPolicy):
-                await self.controller.call("tick", (tick.number, rates))
-            else:
+            if not isinstance(self.policy, CentralPolicy):
                 await self._call_all("tick", lambda node: (tick.number, rates and rates[node]))
+            elif not self.outage.controller:
+                await settle_counters(self.experiment)
+                await self.controller.call("tick", (tick.number, rates))
 
     async def usage(self, with_held: bool) -> list[Usage]:
         async with self._between_samples:
             answers = await self._call_all("usage", lambda _: with_held)
-        nodes = range(len(self.daemons))
-        return [
-            msgspec.convert(answers[n], Usage) if n in answers else Usage(held={}) for n in nodes
-        ]
+            live = {node: msgspec.convert(answer, Usage) for node, answer in answers.items()}
+            return [self._remains.usage(node, live.get(node)) for node in self._nodes]
+
+    async def reports(self) -> list[bytes]:
+        live = await self._call_all("report", lambda _: None)
+        return [(self._remains.reports | live)[node] for node in self._nodes]
+
+    async def wire(self, seconds: float) -> Wire | None:
+        """The wire account since the last one; None while the controller is down."""
+        async with self._between_samples:
+            self._unsampled += seconds
+            if self.outage.controller:
+                return None
+            seconds, self._unsampled = self._unsampled, 0
+            return codec.decode_as(await self.controller.call("sample", seconds), Wire)
 
     async def contents(self, node: int) -> Any:
         """The chunks that the node holds, packed; the bytes that it uses; and its capacity."""
-        self._expect(node, down=False)
-        return await self.daemons[node].call("contents")
+        self.expect(node, down=False)
+        return await self._daemons.call(node, "contents")
 
-    async def stop_daemon(self, node: int) -> None:
-        self._expect(node, down=False)
+    def expect(self, node: int, down: bool) -> None:
+        if (node in self.outage.daemons) != down:
+            name = self.experiment.setting.network.name(node)
+            raise InputError(f"the daemon of {name!r} is {'up' if down else 'down'}.")
+
+    async def stage(self, outage: Outage) -> None:
+        """Makes this, and nothing else, be down. Returns once the controller has caught up,
+        which it does by itself: from port status, and from the daemons' connections."""
         async with self._between_ticks, self._between_samples:
-            self._down.add(node)
-            self._kill(node)
-            await self.controller.call("forget", node)
-
-    async def start_daemon(self, node: int) -> None:
-        self._expect(node, down=True)
-        async with self._between_ticks:
-            self.daemons[node] = await self._launch(node)
-            self._down.remove(node)
-
-    async def route_around(self, links: list[tuple[int, int]]) -> None:
-        await self.controller.call("route_around", links)
+            before, self.outage = self.outage, outage
+            self.links_down |= outage.links
+            network = self.experiment.setting.network
+            if outage.controller and not before.controller:
+                self.controller.kill()
+            for link in before.links - outage.links:
+                await set_link(network, link, is_up=True)
+            for link in outage.links - before.links:
+                await set_link(network, link, is_up=False)
+            for node in sorted(outage.daemons - before.daemons):
+                usage, report = await self._daemons.call(node, "last_words")
+                self._daemons.kill(node)
+                self._remains.keep(node, msgspec.convert(usage, Usage), report)
+            await asyncio.gather(*map(self._daemons.start, before.daemons - outage.daemons))
+            if before.controller and not outage.controller:
+                await self.controller.restart(sorted(outage.daemons))
+            if not outage.controller:
+                await self.controller.converge(outage)
+                await settle_counters(self.experiment)
+                self.links_down = outage.links
 
     async def tick_by_the_clock(self) -> None:
         """For a network without a workload. Returns after the first tick; the rest follow."""
@@ -91,11 +118,6 @@ class Deployment:
             await self.tick(Tick(number * seconds, number))
 
     async def _call_all(self, name: str, argument: Callable[[int], Any]) -> dict[int, Any]:
-        nodes = [node for node in range(len(self.daemons)) if node not in self._down]
-        answers = await asyncio.gather(*(self.daemons[n].call(name, argument(n)) for n in nodes))
+        nodes = [node for node in self._nodes if node not in self.outage.daemons]
+        answers = await asyncio.gather(*(self._daemons.call(n, name, argument(n)) for n in nodes))
         return dict(zip(nodes, answers, strict=True))
-
-    def _expect(self, node: int, down: bool) -> None:
-        if (node in self._down) != down:
-            name = self.experiment.setting.network.name(node)
-            raise InputError(f"the daemon of {name!r} is {'up' if down else 'down'}.")

@@ -36,11 +36,16 @@ class Pacer:
         self._requests: set[asyncio.Task[None]] = set()
         self._marks: dict[str, asyncio.Task[None]] = {}
         self._zero: float | None = None
+        self._load = concurrency if pace == "fast" else 0
+        # At the fast pace: an event under way, and how many more requests may run into it.
+        self._disturbance: tuple[asyncio.Task[None], int] | None = None
 
     async def request(self, time: float, keys: Sequence[Hashable], work: Work) -> None:
         """Starts a request. Unless the clock rules, it waits for those that share a key with it,
         since in workload time they have long been answered."""
         await self._wait_until(time)
+        if self._disturbance:
+            await self._heed_disturbance()
         await self._accepted.acquire()
         if self._zero is not None:
             self.worst_lag = max(self.worst_lag, _now() - self._zero - time)
@@ -66,6 +71,23 @@ class Pacer:
         await work()
         if self._zero is not None:
             self._zero += _now() - paused_at
+
+    async def under_load(self, time: float, work: Work) -> None:
+        """A mark that meets requests in flight at the fast pace too."""
+        if not self._load or not time:
+            await self.mark(time, "sample", work)
+            return
+        await self.drain()
+        self._marks["event"] = task = spawn(work())
+        self._disturbance = task, self._load
+
+    async def _heed_disturbance(self) -> None:
+        """The rest wait, or a repair that takes a second would last for much of the workload."""
+        assert self._disturbance
+        task, room = self._disturbance
+        self._disturbance = (task, room - 1) if room else None
+        if not room:
+            await asyncio.wait([task])
 
     async def drain(self) -> None:
         if pending := {*self._requests, *self._marks.values()}:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 
 from cachelab.cache_app import codec
 from cachelab.cache_app.policies.base import stores_replies
@@ -11,13 +12,16 @@ from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
 
+from .. import latency
 from ..capture.tap import Tap
+from ..outage import Outage
 from ..recording import Interval, Recording
-from ..timeline import IntervalEnd, Tick, timeline
+from ..timeline import Event, IntervalEnd, Tick, timeline
 from ..workloads.batch import Batch
+from .datapath import settle_counters
 from .deployment import Deployment
 from .paces import Pacer
-from .users import Users
+from .users import Users, WrongBytes
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +42,11 @@ class Player:
         self._experiment = experiment = deployment.experiment
         self._policy = policy = deployment.policy
         self._controller = deployment.controller
-        self._daemons = daemons = deployment.daemons
+        self._nodes = len(experiment.setting.capacities)
         self._recording = recording
         scenario = experiment.scenario
         self._warmup = scenario.workload.warmup
-        self._users = Users(experiment.setting.catalog, experiment.site, counts_demand(policy))
+        self._users = Users(experiment, counts_demand(policy))
         paths, network = experiment.setting.paths, experiment.setting.network
         relays = bool(experiment.setting.catalog.producers) or any(
             paths.upstream(node) != network.origin for node in network.nodes
@@ -54,7 +58,7 @@ class Player:
             scenario.workload.pace, scenario.emulation.concurrency, in_order=self._shares_caches
         )
         self._failures = 0
-        self._interval = Interval.starting(0, len(daemons))
+        self._interval = Interval.starting(0, self._nodes)
         recording.intervals.append(self._interval)
 
     @property
@@ -69,6 +73,9 @@ class Player:
         is_whole = await self._play_timeline(should_stop)
         await self._pacer.drain()
         self._users.close()
+        # The totals need a controller, and the next policy needs every link.
+        if self._experiment.outages:
+            await self._deployment.stage(Outage(daemons=self._deployment.outage.daemons))
         if self._interval.end > self._interval.start:
             await self._sample(self._interval)
         else:
@@ -76,8 +83,7 @@ class Player:
         if self.reached > self._warmup:
             self._recording.wire = codec.decode_as(await self._read_totals(), Wire)
         if is_whole:
-            reports = (daemon.call("report") for daemon in self._daemons)
-            self._recording.reports = await asyncio.gather(*reports)
+            self._recording.reports = await self._deployment.reports()
         self._recording.worst_lag = self._pacer.worst_lag
         self._recording.complete = is_whole
 
@@ -89,9 +95,20 @@ class Player:
                 await self._end_interval(step.time)
             elif isinstance(step, Tick):
                 await self._pacer.mark(step.time, "tick", partial(self._deployment.tick, step))
+            elif isinstance(step, Event):
+                await self._stage(step)
             elif not await self._play_batch(step, should_stop):
                 return False
         return True
+
+    async def _stage(self, event: Event) -> None:
+        stage = partial(self._deployment.stage, event.outage)
+        before, self._interval.outage = self._interval.outage, event.outage
+        if before.links <= event.outage.links:
+            await self._pacer.under_load(event.time, stage)
+        else:
+            # A node that was cut off must have its link back before its next request.
+            await self._pacer.mark(event.time, "sample", stage)
 
     async def _play_batch(self, batch: Batch, should_stop: Callable[[], bool]) -> bool:
         for time, node, obj in zip(*(column.tolist() for column in batch), strict=True):
@@ -112,15 +129,24 @@ class Player:
         return keys
 
     async def _request(self, interval: Interval, node: int, obj: int) -> None:
+        setting, before = self._experiment.setting, self._deployment.links_down
+        producer, started = setting.catalog.producer(obj), perf_counter()
         try:
             served = await self._users.fetch(node, obj)
-            interval.add_delivery(node, served, self._experiment.setting.catalog.producer(obj))
         except OSError as error:
-            interval.add_failure(node)
-            self._failures += 1
-            if self._failures <= _MOST_FAILURES_LOGGED:
-                name = self._experiment.setting.network.names[node]
+            is_cut_off = not isinstance(error, WrongBytes) and any(
+                setting.paths.around(down).is_cut(setting.network.origin, node, producer)
+                for down in (before, self._deployment.links_down)
+            )
+            interval.add_failure(node, is_cut_off)
+            self._failures += not is_cut_off
+            if not is_cut_off and self._failures <= _MOST_FAILURES_LOGGED:
+                name = setting.network.names[node]
                 log.warning("a request at %r for object %d failed: %s", name, obj, error)
+        else:
+            took = latency.bin_of(perf_counter() - started)
+            interval.latency[took] = interval.latency.get(took, 0) + 1
+            interval.add_delivery(node, served, producer)
 
     async def _end_interval(self, time: float) -> None:
         ended = self._interval
@@ -134,10 +160,11 @@ class Player:
         bounds_totals = time in (self._warmup, self._experiment.workload.duration)
         await self._pacer.mark(time, "sample", close, alone=bounds_totals)
         ended.end = time
-        self._interval = Interval.starting(time, len(self._daemons))
+        self._interval = Interval.starting(time, self._nodes, ended.outage)
         self._recording.intervals.append(self._interval)
 
     async def _end_warmup(self) -> None:
+        await settle_counters(self._experiment)
         restart = partial(self._controller.call, "end_warmup")
         if self._tap and self._recording.capture:
             _, self._recording.capture.start = await self._tap.timed(restart)
@@ -145,6 +172,7 @@ class Player:
             await restart()
 
     async def _read_totals(self) -> bytes:
+        await settle_counters(self._experiment)
         read = partial(self._controller.call, "total", self.reached - self._warmup)
         if self._tap and self._recording.capture:
             totals, self._recording.capture.end = await self._tap.timed(read)
@@ -153,9 +181,9 @@ class Player:
         return bytes(totals)
 
     async def _sample(self, interval: Interval, end: float | None = None) -> None:
-        wire = self._controller.call("sample", (end or interval.end) - interval.start)
         interval.end = end or interval.end
+        interval.wire = await self._deployment.wire(interval.end - interval.start)
+        if interval.wire:
+            interval.wire.links = []
         interval.usage = await self._deployment.usage(self._experiment.keeps_holdings(interval.end))
-        interval.wire = codec.decode_as(await wire, Wire)
-        interval.wire.links = []
         self._observe(interval)

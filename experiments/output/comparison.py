@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..latency import PERCENTILES
+
 Run = Mapping[str, Any]
 
 TITLES = {"ntc": "NTC", "aht": "AHT", "byte_hit_ratio": "Byte-hit ratio"}
@@ -89,6 +91,32 @@ def wire_rows(runs: Sequence[Run]) -> list[list[str]]:
                 cells.append(figure(key, wire[key]) + note)
             rows.append([label(run), *cells])
     return rows if len(rows) > 1 else []
+
+
+def latency_rows(runs: Sequence[Run]) -> list[list[str]]:
+    """Measured percentiles, each with the modelled one; nothing if no run measured any."""
+    names = ["mean", *(f"p{percent}" for percent in PERCENTILES)]
+    rows = [["Policy", *(name.capitalize() for name in names)]]
+    for run in runs:
+        latency = run.get("latency_ms", {})
+        if (measured := latency.get("measured")) and (modelled := latency["modelled"]):
+            rows.append([label(run), *(f"{measured[n]:.1f} ({modelled[n]:.1f})" for n in names)])
+    return rows if len(rows) > 1 else []
+
+
+def caveats(run: Run) -> list[str]:
+    """What a reader must know before trusting this run's figures."""
+    notes = []
+    if not run.get("kept_pace", True):
+        notes.append(
+            f"this machine fell {run['worst_lag_seconds']:.1f} s behind the real pace. "
+            "Lower workload.rate."
+        )
+    if cut_off := run.get("cut_off"):
+        notes.append(f"{cut_off:,} request(s) failed because no link led to the origin.")
+    if run["complete"] and not run["metrics"]["requests"]:
+        notes.append("no request came after the warm-up, so every metric is 0.")
+    return [f"{run['label']}: {note}" for note in notes]
 
 
 def node_rows(run: Run) -> list[list[str]]:

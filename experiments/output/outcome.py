@@ -12,6 +12,7 @@ from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.controller.counters import Wire
 
+from .. import latency
 from ..bound import Bound
 from ..experiment import Experiment
 from ..metrics import Account
@@ -20,6 +21,7 @@ from ..recording import Recording
 log = logging.getLogger(__name__)
 
 NO_BOUND = Bound()
+TOLERATED_LAG_SECONDS = 0.5
 COMPARED = ("ntc", "aht", "byte_hit_ratio")
 
 
@@ -68,7 +70,15 @@ class Outcome:
             "measured_seconds": round(self.account.seconds, 9),
             "wall_seconds": round(self.recording.wall_seconds, 3),
             "worst_lag_seconds": round(self.recording.worst_lag, 3),
+            "kept_pace": self.recording.worst_lag <= TOLERATED_LAG_SECONDS,
             "metrics": metrics,
+            "cut_off": self.account.cut_off,
+            "latency_ms": {
+                "measured": latency.measured(
+                    i for i in self.recording.intervals if i.start >= self._warmup
+                ),
+                "modelled": latency.describe(self.account.by_rtt_ms),
+            },
             "warmup": {
                 key: before[key]
                 for key in ("requests", "failed", "control_bytes", "placement_bytes")
@@ -103,6 +113,7 @@ class Outcome:
                 "time": interval.end,
                 "warmup": interval.start < self._warmup,
                 **Account(self._setting, [interval]).metrics(),
+                "cut_off": interval.cut_off,
                 "wire_ntc": interval.wire and interval.wire.ntc,
                 "wire_byte_hit_ratio": interval.wire and interval.wire.byte_hit_ratio,
             }

@@ -12,7 +12,6 @@ import msgspec
 from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.controller.rules import Table
-from cachelab.topos import addresses
 from cachelab.topos.errors import InputError
 from cachelab.topos.mininet_topo import host_name, switch_name
 
@@ -37,7 +36,6 @@ class Commands:
         self._loop = loop
         self._whole = self._setting = deployment.experiment.setting
         self._network = self._setting.network
-        self._links_down: set[tuple[int, int]] = set()
         self._waiting: concurrent.futures.Future[Any] | None = None
 
     def do_fetch(self, line: str) -> None:
@@ -88,19 +86,11 @@ class Commands:
     def do_link(self, line: str) -> None:
         """link NODE NODE down|up: cut or mend a link. The controller routes around it if it can."""
         *names, state = _words(line, "link NODE NODE down|up")
-        first, second = sorted(self._node(name, or_origin=True) for name in names)
-        if second not in self._network.incoming[first]:
-            adjacent = ", ".join(map(self._network.name, self._network.incoming[first]))
-            raise InputError(f"there is no such link. {self._network.name(first)} has: {adjacent}.")
-        if state == "down":
-            self._links_down.add((first, second))
-        else:
-            self._links_down.discard((first, second))
-        for node, other in ((first, second), (second, first)):
-            port = addresses.link_ports(self._network, node)[other]
-            self._ofctl(node, "mod-port", f"{port} {'no-' if state == 'down' else ''}forward")
-        self._wait(self._deployment.route_around(sorted(self._links_down)))
-        network = self._network.without(self._links_down)
+        ends = (self._network.name(self._node(name, or_origin=True)) for name in names)
+        link, down = {self._network.link_between(*ends)}, self._deployment.outage.links
+        down = down | link if state == "down" else down - link
+        self._stage(links=down)
+        network = self._network.without(down)
         self._setting = msgspec.structs.replace(self._whole, network=network)
         self._traffic.setting = self._setting
         self._loop.call_soon_threadsafe(self._traffic.reset)
@@ -109,8 +99,9 @@ class Commands:
     def do_daemon(self, line: str) -> None:
         """daemon NODE down|up: kill that node's daemon, or start it again with an empty cache."""
         name, state = _words(line, "daemon NODE down|up")
-        change = self._deployment.start_daemon if state == "up" else self._deployment.stop_daemon
-        self._wait(change(self._node(name)))
+        node = self._node(name)
+        self._deployment.expect(node, down=state == "up")
+        self._stage(daemons=self._deployment.outage.daemons ^ {node})
 
     def do_probe(self, line: str) -> None:
         """probe NODE OBJECT [CHUNK]: send a SYN to that content address, and name who answers."""
@@ -134,6 +125,10 @@ class Commands:
 
     async def _metrics(self) -> list[str]:
         return list(views.metrics(self._setting, self._traffic.total))
+
+    def _stage(self, **changes: object) -> None:
+        outage = msgspec.structs.replace(self._deployment.outage, **changes)
+        self._wait(self._deployment.stage(outage))
 
     def _wait(self, work: Coroutine[Any, Any, T], may_interrupt: bool = False) -> T:
         future = asyncio.run_coroutine_threadsafe(work, self._loop)

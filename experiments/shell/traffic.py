@@ -27,7 +27,7 @@ class Traffic:
         # With the links that are down priced out.
         self.setting = experiment.setting
         self._catalog = experiment.setting.catalog
-        self._users = Users(self._catalog, experiment.site, counts_demand(deployment.policy))
+        self._users = Users(experiment, counts_demand(deployment.policy))
         self._nodes = len(experiment.setting.capacities)
         self._second = Interval.starting(0, self._nodes)
         self._playing: asyncio.Task[None] | None = None

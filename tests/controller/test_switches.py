@@ -11,7 +11,7 @@ class Datapath:
     ofproto, ofproto_parser = PROTOCOL.ofproto, PROTOCOL.ofproto_parser
 
     def __init__(self, number):
-        self.id, self.sent = number, []
+        self.id, self.sent, self.ports = number, [], {}
 
     def set_xid(self, message):
         message.set_xid(len(self.sent) + 1)

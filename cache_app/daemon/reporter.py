@@ -1,0 +1,58 @@
+"""A daemon's line to the controller. The daemon serves on while the controller is away."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .. import codec
+from ..channel import Channel
+from ..node import Node
+
+
+class Reporter:
+    """With `waits_for_rules`, a reply waits until the switches know what its request changed."""
+
+    def __init__(self, node: Node, waits_for_rules: bool) -> None:
+        self._node = node
+        self._waits_for_rules = waits_for_rules
+        # Set from when a controller has asked what the node holds.
+        self._controller: Channel | None = None
+        self._announced: asyncio.Future[None] | None = None
+        self._unanswered: set[asyncio.Future[None]] = set()
+
+    async def keep_registered(
+        self, path: str, handlers: Mapping[str, Callable[[Any], Any]], forget: Callable[[], None]
+    ) -> None:
+        """`forget` drops what an earlier controller said. The run keeps the socket listening,
+        so a call made between two controllers waits there for the second."""
+
+        def holdings(_: None) -> dict[int, bytes]:
+            self._controller = channel
+            forget()
+            if self._node.policy.routing == "nearest":
+                self._node.store.track_changes()
+            return codec.pack_masks(self._node.take_announcement())
+
+        # The socket goes when the run ends.
+        with contextlib.suppress(OSError):
+            while True:
+                channel = await Channel.to(path, {**handlers, "holdings": holdings})
+                channel.call("register", self._node.id)
+                await channel.closed.wait()
+                self._controller = None
+                for answer in list(self._unanswered):
+                    if not answer.done():
+                        answer.set_result(None)
+
+    def announce(self) -> asyncio.Future[None] | None:
+        """Reports what the store has gained and lost. Returns what to wait for, if anything."""
+        changes = self._node.take_announcement()
+        if changes and self._controller:
+            argument = self._node.id, codec.pack_masks(changes)
+            self._announced = answer = self._controller.call("announce", argument)
+            self._unanswered.add(answer)
+            answer.add_done_callback(self._unanswered.discard)
+        return self._announced if self._waits_for_rules and self._unanswered else None
