@@ -57,6 +57,8 @@ class Cache:
     ) -> None:
         # The highest number in a trail. The front, which knows the nodes, narrows it.
         self.origin_id = MAX_EMULATED_NODES
+        # Of the policy, on a request that was refused for it.
+        self.last_fault: str | None = None
         self._node = node
         self._upstream = upstream
         self._announce = announce
@@ -127,18 +129,18 @@ class Cache:
         # To a policy that reads them, missing fields are of the wrong shape too.
         is_suspect = bool(request.fields) or self._reads_requests
         if held is None:
-            return _guarded(self._obtain(request)) if is_suspect else self._obtain(request)
+            return self._guarded(self._obtain(request)) if is_suspect else self._obtain(request)
         data = node.store.read(request.object, held)
         try:
             hit = node.look_up(request)
         except Exception as error:
             if is_suspect:
-                raise _refusal_of_fields(400, error) from None
+                raise self._refuse_fields(400, error) from None
             raise
         if hit is not None and not request.probe and hit.chunks == held:
             return hit, data
         rest = self._complete(request, hit, data)
-        return _guarded(rest) if is_suspect else rest
+        return self._guarded(rest) if is_suspect else rest
 
     async def _announced(self) -> None:
         if (pending := self._announce()) is not None:
@@ -213,7 +215,7 @@ class Cache:
         except Exception as error:
             is_expected = above == self.origin_id or above in self._node.neighbours
             if has_fields or (self._node.policy.routing == "on-path" and not is_expected):
-                raise _refusal_of_fields(502, error) from None
+                raise self._refuse_fields(502, error) from None
             raise
 
     async def _relay(self, request: Request) -> Part:
@@ -245,22 +247,21 @@ class Cache:
             raise UpstreamError(f"object {request.object}: the reply's trail names no node")
         return part
 
+    async def _guarded(self, work: Awaitable[Part]) -> Part:
+        try:
+            return await work
+        except Refusal:
+            raise
+        except Exception as error:  # noqa: BLE001
+            raise self._refuse_fields(400, error) from None
+
+    def _refuse_fields(self, status: int, error: Exception) -> Refusal:
+        """Anybody can send fields, so a policy that fails on them fails that request only."""
+        self.last_fault = describe_fault(error)[:500]
+        log.error("the policy failed on a message from outside: %s", self.last_fault)
+        return Refusal(status)
+
 
 async def _after(pending: Awaitable[None], delivery: Delivery) -> Delivery:
     await pending
     return delivery
-
-
-async def _guarded(work: Awaitable[Part]) -> Part:
-    try:
-        return await work
-    except Refusal:
-        raise
-    except Exception as error:  # noqa: BLE001
-        raise _refusal_of_fields(400, error) from None
-
-
-def _refusal_of_fields(status: int, error: Exception) -> Refusal:
-    """Anybody can send fields, so a policy that fails on them fails that request only."""
-    log.error("the policy failed on a message from outside: %.500s", describe_fault(error))
-    return Refusal(status)

@@ -14,8 +14,9 @@ from .. import codec
 from ..catalog import Catalog
 from ..channel import spawn
 from ..http.client import Endpoint
-from ..http.server import listen_for_content, serve
+from ..http.server import Limits, listen_for_content, serve
 from ..node import Node, NodeSpec, Usage
+from ..policies.base import has_one_way
 from ..site import Site
 from .cache import Cache
 from .front import Front
@@ -40,6 +41,8 @@ class DaemonSpec(msgspec.Struct):
     secret: bytes
     # How long shaped links can keep a message waiting.
     queueing_seconds: float
+    # Whether a connection may carry requests for other objects than the one that it was opened for.
+    shares_connections: bool
 
 
 class Daemon:
@@ -48,7 +51,10 @@ class Daemon:
         self._node = node = Node(spec.node, spec.catalog)
         locate = by_content_address(node.id, spec.catalog)
         rules_change = node.policy.routing == "nearest"
-        upstream = Upstream(spec.catalog, locate, rules_change, spec.queueing_seconds)
+        has_one_server = spec.shares_connections and has_one_way(node.policy, spec.catalog)
+        upstream = Upstream(
+            spec.catalog, locate, rules_change, spec.queueing_seconds, has_one_server
+        )
         reporter = Reporter(node, spec.waits_for_rules)
         self._cache = Cache(node, upstream, reporter.announce)
         neighbours = {
@@ -63,9 +69,15 @@ class Daemon:
         origin_ip = addresses.ip(Role.HOST, len(spec.names))
         origin = Endpoint(addresses.ip(Role.HOST, node.id), origin_ip, addresses.HTTP_PORT)
         front = Front(node, self._cache, spec.site, spec.names, origin)
-        await serve(listen_for_content(addresses.HTTP_PORT), front.handle)
-        orders = {"cuts": upstream.set_cuts, "place": self._place}
-        spawn(reporter.keep_registered(spec.controller_socket, orders, upstream.forget_cuts))
+        limits = Limits().longer_by(spec.queueing_seconds)
+        await serve(listen_for_content(addresses.HTTP_PORT), front.handle, limits)
+        spawn(
+            reporter.keep_registered(
+                spec.controller_socket,
+                {"cuts": upstream.set_cuts, "place": self._place},
+                upstream.forget_cuts,
+            )
+        )
         log.info("node %d, %r, runs %r", node.id, spec.names[node.id], spec.node.policy.label)
 
     async def tick(self, argument: tuple[int, dict[int, float] | None]) -> None:
@@ -87,6 +99,9 @@ class Daemon:
     def report(self, _: None) -> bytes:
         return self._node.report()
 
+    def fault(self, _: None) -> str | None:
+        return self._cache.last_fault
+
     def last_words(self, _: None) -> tuple[Usage, bytes]:
         """What the run's accounts would lose with this process."""
         return self._node.take_usage(), self._node.report()
@@ -105,6 +120,7 @@ def main() -> None:
             "usage": daemon.usage,
             "contents": daemon.contents,
             "report": daemon.report,
+            "fault": daemon.fault,
             "last_words": daemon.last_words,
         }
     )

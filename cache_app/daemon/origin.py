@@ -20,7 +20,7 @@ from ..http.messages import (
     select,
     success,
 )
-from ..http.server import Outcome, listen_for_content, serve
+from ..http.server import Limits, Outcome, listen_for_content, serve
 from ..site import Site
 from .gateway import Gateway, Question
 from .process import obey_run
@@ -32,6 +32,8 @@ class OriginSpec(msgspec.Struct):
     id: int
     catalog: Catalog
     site: Site
+    # How long shaped links can keep a message waiting.
+    queueing_seconds: float = 0
 
 
 class Origin:
@@ -82,8 +84,9 @@ async def _answer_question(gateway: Gateway, request: HttpRequest) -> HttpRespon
 
 
 async def _start(encoded: bytes) -> None:
-    origin = Origin(codec.decode_as(encoded, OriginSpec))
-    await serve(listen_for_content(addresses.HTTP_PORT), origin.handle)
+    spec = codec.decode_as(encoded, OriginSpec)
+    limits = Limits().longer_by(spec.queueing_seconds)
+    await serve(listen_for_content(addresses.HTTP_PORT), Origin(spec).handle, limits)
 
 
 if __name__ == "__main__":

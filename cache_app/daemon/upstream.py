@@ -31,12 +31,20 @@ def by_content_address(host: int, catalog: Catalog) -> Locate:
 
 class Upstream:
     def __init__(
-        self, catalog: Catalog, locate: Locate, rules_change: bool, queueing_seconds: float = 0
+        self,
+        catalog: Catalog,
+        locate: Locate,
+        rules_change: bool,
+        queueing_seconds: float = 0,
+        has_one_server: bool = False,
     ) -> None:
+        """`has_one_server` says that the switch steers every content address the same way."""
         self._catalog = catalog
         self._locate = locate
         # The switch pins a connection to one holder, so a kept one would miss rule changes.
-        self._client = HttpClient(0 if rules_change else _IDLE_CONNECTIONS, queueing_seconds)
+        self._client = HttpClient(
+            0 if rules_change else _IDLE_CONNECTIONS, queueing_seconds, has_one_server
+        )
         # For each object, the chunks at which the switch's choice of holder changes.
         self._cuts: dict[int, list[int]] = {}
 

@@ -26,10 +26,14 @@ class Endpoint(NamedTuple):
 class HttpClient:
     """Keeps up to `max_idle` connections open; with 0, every request opens its own.
 
-    A server may be silent for `queueing_seconds` longer than usual.
+    A server may be silent for `queueing_seconds` longer than usual. With `hosts_alike`, every
+    address is known to lead to one server, so a connection to any of them serves for all.
     """
 
-    def __init__(self, max_idle: int, queueing_seconds: float = 0) -> None:
+    def __init__(
+        self, max_idle: int, queueing_seconds: float = 0, hosts_alike: bool = False
+    ) -> None:
+        self._hosts_alike = hosts_alike
         self._patience = SILENCE_SECONDS + queueing_seconds
         self._max_idle = max_idle
         self._idle: dict[Endpoint, list[_Connection]] = {}
@@ -54,32 +58,25 @@ class HttpClient:
             self._take(next(iter(self._idle))).abort()
 
     async def _exchange(self, endpoint: Endpoint, request: bytes) -> HttpResponse:
-        connection = await self._connection(endpoint)
+        pool = Endpoint(endpoint.source, "", endpoint.port) if self._hosts_alike else endpoint
+        connection = self._kept(pool) or await _connect(endpoint)
         try:
             response = await connection.exchange(request, self._patience)
         except BaseException:
             connection.abort()
             raise
-        self._idle.setdefault(endpoint, []).append(connection)
+        self._idle.setdefault(pool, []).append(connection)
         self._idle_count += 1
         if self._idle_count > self._max_idle:
             self._take(next(iter(self._idle))).abort()
         return response
 
-    async def _connection(self, endpoint: Endpoint) -> _Connection:
-        while endpoint in self._idle:
-            connection = self._take(endpoint)
+    def _kept(self, pool: Endpoint) -> _Connection | None:
+        while pool in self._idle:
+            connection = self._take(pool)
             if connection.is_open:
                 return connection
-        loop = asyncio.get_running_loop()
-        transport, connection = await loop.create_connection(
-            _Connection, endpoint.host, endpoint.port, local_addr=(endpoint.source, 0)
-        )
-        if not transport.is_closing():
-            # A reset takes one packet, and leaves no TIME_WAIT to use up the ports.
-            sock = transport.get_extra_info("socket")
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
-        return connection
+        return None
 
     def _take(self, endpoint: Endpoint) -> _Connection:
         connections = self._idle[endpoint]
@@ -87,6 +84,17 @@ class HttpClient:
             del self._idle[endpoint]
         self._idle_count -= 1
         return connections.pop()
+
+
+async def _connect(endpoint: Endpoint) -> _Connection:
+    transport, connection = await asyncio.get_running_loop().create_connection(
+        _Connection, endpoint.host, endpoint.port, local_addr=(endpoint.source, 0)
+    )
+    if not transport.is_closing():
+        # A reset takes one packet, and leaves no TIME_WAIT to use up the ports.
+        sock = transport.get_extra_info("socket")
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+    return connection
 
 
 class _Connection(asyncio.Protocol):

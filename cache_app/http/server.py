@@ -35,6 +35,11 @@ class Limits(NamedTuple):
     # Beyond this in all, a client that does not read gets only `request_seconds`.
     unsent_bytes: int = 32 << 20
 
+    def longer_by(self, seconds: float) -> Limits:
+        return self._replace(
+            request_seconds=self.request_seconds + seconds, idle_seconds=self.idle_seconds + seconds
+        )
+
 
 def listen_for_content(port: int) -> socket.socket:
     """A listener that accepts connections to any content address."""

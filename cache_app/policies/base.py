@@ -201,3 +201,8 @@ class CentralPolicy(ScheduledPolicy):
     ) -> Mapping[int, Placement]:
         """What each node is to hold. A node that is left out keeps what it has."""
         raise NotImplementedError(f"{type(self).__name__} must define place()")
+
+
+def has_one_way(policy: Policy, catalog: Catalog) -> bool:
+    """Whether all of a node's misses go to the same server."""
+    return policy.routing in ("on-path", "direct") and not catalog.producers

@@ -62,6 +62,10 @@ class Deployment:
         live = await self._call_all("report", lambda _: None)
         return [(self._remains.reports | live)[node] for node in self._nodes]
 
+    async def policy_fault(self) -> str | None:
+        """An exception of the policy's that a daemon has survived."""
+        return next(filter(None, (await self._call_all("fault", lambda _: None)).values()), None)
+
     async def wire(self, seconds: float) -> Wire | None:
         """The wire account since the last one; None while the controller is down."""
         async with self._between_samples:

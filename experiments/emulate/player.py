@@ -11,6 +11,7 @@ from cachelab.cache_app.policies.base import stores_replies
 from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.central import counts_demand
 from cachelab.controller.counters import Wire
+from cachelab.topos.errors import RunError
 
 from .. import latency
 from ..capture.tap import Tap
@@ -85,6 +86,8 @@ class Player:
         if is_whole:
             self._recording.reports = await self._deployment.reports()
         self._recording.worst_lag = self._pacer.worst_lag
+        if self._failures and (fault := await self._deployment.policy_fault()):
+            raise RunError(f"The policy failed in a daemon: {fault}")
         self._recording.complete = is_whole
 
     async def _play_timeline(self, should_stop: Callable[[], bool]) -> bool:

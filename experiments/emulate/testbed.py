@@ -42,8 +42,9 @@ class Testbed:
         await self.controller.start()
 
     async def start_origin(self) -> None:
-        setting = self._experiment.setting
-        spec = OriginSpec(setting.network.origin, setting.catalog, self._experiment.site)
+        experiment, setting = self._experiment, self._experiment.setting
+        queueing = experiment.queueing_seconds()
+        spec = OriginSpec(setting.network.origin, setting.catalog, experiment.site, queueing)
         self._origin = await self._hosts.start(spec.id, "origin", "The origin", "origin.log")
         await self._origin.channel.call("start", codec.encode(spec))
 

@@ -12,7 +12,7 @@ def failed_requests(outcomes: list[Outcome]) -> str | None:
     """Those that the scenario's own events cut off from the origin are a result, not a fault."""
     intervals = (interval for outcome in outcomes for interval in outcome.recording.intervals)
     failed = sum(sum(interval.failed) - interval.cut_off for interval in intervals)
-    return f"{failed:,} request(s) failed. logs/worker.log says why." if failed else None
+    return f"{failed:,} request(s) failed. The files in logs/ say why." if failed else None
 
 
 def warn_of_doubts(outcomes: list[Outcome]) -> None:
