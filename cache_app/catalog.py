@@ -9,6 +9,8 @@ import msgspec
 
 from cachelab.topos import addresses
 
+from .chunks import ONLY_CHUNK
+
 
 class Catalog(msgspec.Struct, dict=True):
     """Objects are numbered from 0, and cut into chunks of which the last may be short."""
@@ -35,14 +37,16 @@ class Catalog(msgspec.Struct, dict=True):
         return self.producers[obj] if self.producers else None
 
     def chunks(self, obj: int) -> range:
-        return range(-(-self.sizes[obj] // self.chunk_size))
+        count = -(-self.sizes[obj] // self.chunk_size)
+        return ONLY_CHUNK if count == 1 else range(count)
 
     def byte_range(self, obj: int, chunks: range) -> range:
         stop = min(chunks.stop * self.chunk_size, self.sizes[obj])
         return range(chunks.start * self.chunk_size, stop)
 
     def bytes_in(self, obj: int, chunks: range) -> int:
-        return min(chunks.stop * self.chunk_size, self.sizes[obj]) - chunks.start * self.chunk_size
+        stop, size = chunks.stop * self.chunk_size, self.sizes[obj]
+        return (stop if stop < size else size) - chunks.start * self.chunk_size
 
     def covering(self, byte_range: range) -> range:
         """The chunks that hold these bytes."""

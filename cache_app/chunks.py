@@ -10,6 +10,8 @@ ONLY_CHUNK = range(1)
 
 
 def mask_of(chunks: Iterable[int]) -> int:
+    if chunks is ONLY_CHUNK:
+        return 1
     if isinstance(chunks, range) and chunks.step == 1:
         return ((1 << len(chunks)) - 1) << chunks.start
     mask = 0
@@ -23,7 +25,8 @@ def first_run(mask: int) -> range:
     """The lowest run of consecutive chunks in a set that is not empty."""
     lowest = mask & -mask
     past_run = (mask + lowest) & ~mask
-    return range(lowest.bit_length() - 1, past_run.bit_length() - 1)
+    run = range(lowest.bit_length() - 1, past_run.bit_length() - 1)
+    return ONLY_CHUNK if run == ONLY_CHUNK else run
 
 
 def runs(mask: int) -> Iterator[range]:

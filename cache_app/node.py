@@ -54,6 +54,7 @@ class Node:
         self.now = 0.0
         self.is_isolated = False
         self.wakes_at = 0
+        self._own_trail = (spec.id,)
         self._origin_costs = spec.origin_costs
         self.catalog = catalog
         self.random = Random(f"{spec.seed}/policy/{spec.id}")
@@ -141,12 +142,14 @@ class Node:
         self.policy.on_request(request)
         if request.probe and self.policy.routing != "on-path":
             raise PolicyError("it sent a probe, which needs on-path routing")
+        if request.object not in self.store.held and request.chunks:
+            return None
         probe_ends_here = not (request.chunks or request.probe)
         chunks = NO_CHUNKS if probe_ends_here else self.held_run(request)
         if chunks is None:
             return None
         self.store.touch(request.object, chunks)
-        reply = Reply(chunks, (self.id,))
+        reply = Reply(chunks, self._own_trail)
         if not request.probe:
             self.policy.on_hit(request, reply)
         return reply
@@ -163,7 +166,7 @@ class Node:
 
     def pass_back(self, request: Request, reply: Reply, data: bytes | None = None) -> None:
         """Takes in a reply from above, and leaves it ready to go further down."""
-        reply.trail = (self.id, *reply.trail)
+        reply.trail = self._own_trail + reply.trail
         if reply.fields:
             reply.fields = self.carry(reply.fields)
         # Not at the look-up: chunks that the reply lacks are asked for again and would count twice.

@@ -22,19 +22,23 @@ class Routes:
         self.follow_holdings = routing == "nearest"
         self._producers = setting.catalog.producers
         self._paths = setting.paths
+        self._upstream: dict[int, int] = {}
         caches = caching_nodes(setting.capacities)
         self._responsible = lru_cache(_HASHES_KEPT)(partial(responsible, caches=caches))
         self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
 
     def reroute(self, paths: Paths) -> None:
-        self._paths = paths
+        self._paths, self._upstream = paths, {}
         self._directory.reroute(paths)
 
     def next_server(self, node: Node, obj: int, chunks: range) -> tuple[int, range]:
         """The server of the first chunk, and those of the chunks that are asked of it."""
         if self._routing == "on-path":
-            producer = self._producers[obj] if self._producers else None
-            return self._paths.upstream(node.id, producer), chunks
+            if self._producers:
+                return self._paths.upstream(node.id, self._producers[obj]), chunks
+            if node.id not in self._upstream:
+                self._upstream[node.id] = self._paths.upstream(node.id)
+            return self._upstream[node.id], chunks
         if self._routing == "nearest" and not node.is_isolated:
             return self._directory.route(node.id, obj, chunks)
         if self._routing == "hash":
