@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from cachelab.cache_app.policies.base import ScheduledPolicy
@@ -17,13 +19,13 @@ from .emulate.launcher import emulate
 from .emulate.requirements import machine_checks, require, ryu_manager
 from .monitor import Monitor
 from .output import comparison
-from .output.folder import Folder, OutputFolder, sudo_user
+from .output.folder import OutputFolder, PatientFolder, WriteError, explain, write_new_file
+from .output.pages import TEMPLATES
 from .reproduce import TITLES
 from .scenario.document import parse_assignment
 from .scenario.resolve import load_experiment
 from .terminal import err, out, printable, progress_bars, show_table
 
-TEMPLATES = Path(__file__).parent / "templates"
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
@@ -42,18 +44,16 @@ def run(
     folder = api.prepare(experiment, backend, out_dir)
     verb = "Emulating" if backend == "emulate" else "Simulating"
     err.print(f"{verb} {len(experiment.setting.network.nodes)} nodes.")
-    with progress_bars([policy.label for policy in experiment.policies]) as progress:
-        monitor = Monitor(progress)
-        with live.watching(experiment, monitor, serve=is_live, headline=True):
-            results = api.execute(experiment, backend, folder, monitor)
+    try:
+        with progress_bars([policy.label for policy in experiment.policies]) as progress:
+            monitor = Monitor(progress)
+            with live.watching(experiment, monitor, serve=is_live, headline=True):
+                results = api.execute(experiment, backend, folder, monitor)
+    except api.UnsavedError as error:
+        _show_comparison(error.results)
+        raise
 
-    if results.runs:
-        show_table("Delivered to users", comparison.payload_rows(results.runs))
-        if wire := comparison.wire_rows(results.runs):
-            show_table("On the wire, from the switches' counters (difference)", wire)
-        if overhead := comparison.overhead_rows(results.runs):
-            show_table("Overhead, in bytes", overhead)
-        out.print(f"\n{comparison.LEGEND}\n{comparison.bound_note(results.summary['bound'])}")
+    _show_comparison(results)
     if captures:
         from .capture.audit import summary_line
 
@@ -66,6 +66,16 @@ def run(
         err.print("Interrupted. The results so far are kept, and marked incomplete.")
         return INTERRUPTED
     return DONE
+
+
+def _show_comparison(results: api.Results) -> None:
+    if results.runs:
+        show_table("Delivered to users", comparison.payload_rows(results.runs))
+        if wire := comparison.wire_rows(results.runs):
+            show_table("On the wire, from the switches' counters (difference)", wire)
+        if overhead := comparison.overhead_rows(results.runs):
+            show_table("Overhead, in bytes", overhead)
+        out.print(f"\n{comparison.LEGEND}\n{comparison.bound_note(results.summary['bound'])}")
 
 
 def shell(
@@ -97,10 +107,12 @@ def reproduce(name: str, quick: bool, out_dir: Path | None) -> int:
 
     if name not in TITLES:
         raise InputError(f"There is no reproduction {name!r}. {suggest(name, TITLES)}")
-    folder = OutputFolder(out_dir, name)
+    folder = PatientFolder(OutputFolder(out_dir, name))
     study = Study(folder, quick, err.print)
     study.carry_out(name)
     show_table(TITLES[name], study.claim_rows(), numeric=False)
+    if folder.complaint:
+        raise WriteError(folder.complaint)
     out.print(f"\nReport: {printable(str(folder.path / 'report.html'))}")
     return DONE
 
@@ -108,14 +120,7 @@ def reproduce(name: str, quick: bool, out_dir: Path | None) -> int:
 def init(path: Path) -> int:
     if path.is_dir() or not path.suffix:
         path = path / "scenario.toml"
-    folder = Folder(path.parent, sudo_user())
-    try:
-        if not folder.path.exists():
-            folder.make()
-        with folder.create(path.name) as file:
-            file.write((TEMPLATES / "starter.toml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Name another file.") from None
+    write_new_file(path, (TEMPLATES / "starter.toml").read_bytes(), str(path))
     out.print(f"Wrote {printable(str(path))}. Edit it, then give it to `cachelab run`.")
     return DONE
 
@@ -123,7 +128,20 @@ def init(path: Path) -> int:
 def init_lab(number: int, path: Path | None) -> int:
     from .labs import copy_lab
 
-    out.print(f"Wrote {printable(str(copy_lab(number, path)))}. Start with its README.md.")
+    path = path or Path(f"lab-{number}")
+    was_empty = not any(path.glob("*")) if os.access(path, os.R_OK) else not os.path.lexists(path)
+    try:
+        copy_lab(number, path)
+    except InputError as error:
+        cause = error.__context__
+        if not was_empty or not isinstance(cause, OSError) or isinstance(cause, FileExistsError):
+            raise
+        # Half a lab is of no use, and would keep the command from being given again.
+        with suppress(OSError):
+            for file in path.iterdir():
+                file.unlink()
+        raise InputError(f"{path}: {explain(cause, 'name another folder')}") from None
+    out.print(f"Wrote {printable(str(path))}. Start with its README.md.")
     return DONE
 
 

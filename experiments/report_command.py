@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.errors import InputError
 
 from . import terminal
-from .output.folder import OutputFolder
+from .output.folder import OutputFolder, WriteError
 from .output.report import Report
 from .output.stored import read_folder
 
@@ -28,15 +28,13 @@ def report(folders: list[Path], out: Path | None, figures: str | None) -> int:
     page = Report(stored)
     images = page.figures(figures) if figures else {}
     folder = OutputFolder(out, "report")
-    folder.write("report.html", page.text(folder.path))
+    try:
+        folder.write("report.html", page.text(folder.path))
+    except WriteError:
+        folder.release()
+        raise
     for name, image in images.items():
-        try:
-            with folder.create(name) as file:
-                file.write(image)
-        except OSError as error:
-            raise RunError(
-                f"Cannot write {folder.path / name}: {error.strerror}. Free some space."
-            ) from None
+        folder.write(name, image)
     if images:
         terminal.out.print(f"Figures: {', '.join(images)}")
     terminal.out.print(f"Report: {terminal.printable(str(folder.path / 'report.html'))}")

@@ -12,7 +12,7 @@ from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 from cachelab.topos.sources import format_of, load_network
 
-from .output.folder import Folder, sudo_user
+from .output.folder import write_new_file
 from .terminal import err, out, printable, show_table
 
 _IMAGE_SUFFIXES = (".svg", ".pdf", ".png")
@@ -116,12 +116,4 @@ def _draw(network: Network, path: Path) -> None:
     # Matplotlib takes long to load.
     from .output.drawing import network_image
 
-    image = network_image(network, path.suffix[1:].lower())
-    folder = Folder(path.parent, sudo_user())
-    try:
-        if not folder.path.exists():
-            folder.make()
-        with folder.create(path.name) as file:
-            file.write(image)
-    except OSError as error:
-        raise InputError(f"--draw {path}: {error.strerror}. Name another file.") from None
+    write_new_file(path, network_image(network, path.suffix[1:].lower()), f"--draw {path}")

@@ -31,6 +31,17 @@ def frame_block(frame: Frame) -> bytes:
     return _block(_PACKET, head + _padded(frame.start) + flags + _NO_MORE_OPTIONS)
 
 
+def whole_length(data: bytes) -> int:
+    """How many of these bytes, which start with a block, make whole blocks."""
+    end = 0
+    while end + 8 <= len(data):
+        [size] = struct.unpack_from("<I", data, end + 4)
+        if end + size > len(data):
+            break
+        end += size
+    return end
+
+
 def _block(kind: int, body: bytes) -> bytes:
     size = struct.pack("<I", len(body) + 12)
     return struct.pack("<I", kind) + size + body + size

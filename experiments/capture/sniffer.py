@@ -5,12 +5,13 @@ import select
 import socket
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from cachelab.cache_app.calls import Calls, Respond
 
-from ..output.folder import Folder
+from ..output.folder import Folder, explain
 from . import pcapng
 from .ring import Ring
 
@@ -26,6 +27,8 @@ class Sniffer:
         self._rings: dict[str, Ring] = {}
         self._files: dict[str, BinaryIO] = {}
         self._frames = 0
+        # Why the files end early. It goes with each answer, since the log's disk is full too.
+        self._problem: str | None = None
 
     def listen(self, job: tuple[list[str], tuple[int, int] | None]) -> None:
         interfaces, self._folder.owner = job
@@ -34,8 +37,13 @@ class Sniffer:
 
     def open(self, file_names: list[str]) -> None:
         for (interface, ring), name in zip(self._rings.items(), file_names, strict=True):
-            self._files[interface] = self._folder.create(name)
-            self._files[interface].write(pcapng.file_head(interface))
+            try:
+                self._folder.write_new(name, pcapng.file_head(interface))
+                # Unbuffered, so that it can be read while it grows, or after the run is killed.
+                self._files[interface] = (self._folder.path / name).open("ab", buffering=0)
+            except OSError as error:
+                self._give_up(error)
+                return
             ring.dropped()
 
     def mark(self, _: None) -> tuple[int, int]:
@@ -47,8 +55,7 @@ class Sniffer:
     def close(self, _: None) -> list[int]:
         """The frames that each link's file lacks."""
         self.copy()
-        while self._files:
-            self._files.popitem()[1].close()
+        self._close_files()
         return [ring.dropped() for ring in self._rings.values()]
 
     def copy(self) -> None:
@@ -56,12 +63,34 @@ class Sniffer:
             blocks = [pcapng.frame_block(frame) for frame in ring.take()]
             self._frames += len(blocks)
             if file := self._files.get(interface):
-                file.write(b"".join(blocks))
-                # So that a file can be read while it grows, or after the run is killed.
-                file.flush()
+                self._append(file, b"".join(blocks))
 
     def dispatch(self, name: str, value: Any, respond: Respond) -> None:
-        respond(getattr(self, name)(value))
+        answer = getattr(self, name)(value)
+        respond((answer, self._problem))
+
+    def _append(self, file: BinaryIO, data: bytes) -> None:
+        written = 0
+        try:
+            while written < len(data):
+                written += file.write(data[written:])
+        except OSError as error:
+            # Readers refuse a file that ends within a frame.
+            with suppress(OSError):
+                file.truncate(file.tell() - written + pcapng.whole_length(data[:written]))
+            self._give_up(error)
+
+    def _close_files(self) -> None:
+        while self._files:
+            try:
+                self._files.popitem()[1].close()
+            except OSError as error:
+                self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        problem = f"Cannot write the capture: {explain(error, 'run without --capture')}"
+        self._problem = self._problem or problem
+        self._close_files()
 
 
 def main() -> None:
@@ -80,4 +109,4 @@ if __name__ == "__main__":
     try:
         main()
     except OSError as error:
-        sys.exit(f"Cannot capture: {error}. Free some space, or run without the capture.")
+        sys.exit(f"Cannot capture: {error}. Run without --capture.")

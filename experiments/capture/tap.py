@@ -5,9 +5,10 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cachelab.cache_app.channel import Channel
+from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import link_interface
 from cachelab.topos.network import Network
 
@@ -47,9 +48,9 @@ class Tap:
     async def capturing(self, position: int) -> AsyncIterator[Capture]:
         """A new file for each link, for the policy at this position."""
         capture = Capture()
-        await self._sniffer.call("open", [file_name(position, link) for link in self._links])
+        await self._ask("open", [file_name(position, link) for link in self._links])
         yield capture
-        capture.dropped = await self._sniffer.call("close")
+        capture.dropped = await self._ask("close")
         if dropped := sum(capture.dropped):
             log.warning("the capture dropped %d frame(s)", dropped)
 
@@ -59,11 +60,17 @@ class Tap:
         Switches are not read at one instant, so it is repeated until no frame passes meanwhile.
         Otherwise a late acknowledgement would be in one account and not in the other.
         """
-        _, frames = await self._sniffer.call("mark")
+        _, frames = await self._ask("mark")
         for _ in range(_MOST_READINGS):
             frames_before = frames
             reading = await read_counters()
-            now, frames = await self._sniffer.call("mark")
+            now, frames = await self._ask("mark")
             if frames == frames_before:
                 break
         return reading, now
+
+    async def _ask(self, name: str, value: Any = None) -> Any:
+        answer, problem = await self._sniffer.call(name, value)
+        if problem:
+            raise RunError(problem)
+        return answer

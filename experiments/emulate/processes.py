@@ -1,16 +1,18 @@
 """The processes of a run: each has a log, and one that dies is reported by name."""
 
 import subprocess
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cachelab.topos.errors import RunError
 
-from ..output.folder import Folder
+from ..output.folder import DISK_ERRORS, Folder, WriteError, explain
 
 _TAIL_LINES = 8
 _TAIL_BYTES = 4096
+_DISK_CHECK_SECONDS = 0.5
 
 
 def last_lines(path: Path, shown_as: str) -> str:
@@ -32,6 +34,7 @@ class Processes:
         self._logs = logs
         self._shown_as = logs_shown_as
         self._watched: dict[subprocess.Popen[bytes], _Watched] = {}
+        self._next_disk_check = 0.0
 
     def start(
         self,
@@ -41,7 +44,13 @@ class Processes:
         popen: Callable[..., "subprocess.Popen[bytes]"] = subprocess.Popen,
         **options: Any,
     ) -> "subprocess.Popen[bytes]":
-        with self._logs.create(log_name) as log:
+        try:
+            log = self._logs.create(log_name)
+        except OSError as error:
+            raise WriteError(
+                f"Cannot write {self._shown_as}/{log_name}: {explain(error)}"
+            ) from None
+        with log:
             process = popen(command, stdout=log, stderr=log, **options)
         self._watched[process] = _Watched(title, log_name)
         return process
@@ -56,10 +65,19 @@ class Processes:
             self.stop(process)
 
     def check(self) -> None:
-        """Raises RunError if one has died."""
+        """Raises RunError if one has died, or if the logs' disk is full."""
+        self._check_disk()
         for process, (title, log_name) in list(self._watched.items()):
             status = process.poll()
             if status is not None:
                 how = f"signal {-status}" if status < 0 else f"exit status {status}"
                 tail = last_lines(self._logs.path / log_name, f"{self._shown_as}/{log_name}")
                 raise RunError(f"{title} died ({how}). {tail}")
+
+    def _check_disk(self) -> None:
+        """A process that cannot write its log may hang, with no way to say why."""
+        if time.monotonic() >= self._next_disk_check:
+            self._next_disk_check = time.monotonic() + _DISK_CHECK_SECONDS
+            obstacle = self._logs.obstacle(synced=False)
+            if obstacle and obstacle.errno in DISK_ERRORS:
+                raise WriteError(f"Cannot write in {self._shown_as}: {explain(obstacle)}")

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,9 @@ class Document:
         self.name = name
         # What the scenario's paths are relative to.
         self.folder = folder
-        self._text = text
+        self.text = text
+        # The keys that a sweep varies; messages name the flag that set a key.
+        self.varied: Collection[str] = ()
         self._overridden: dict[Key, str] = {}
         # For each policy table now in `data`, its place in the file; None if it was added.
         self._policy_origins: list[int | None] | None = None
@@ -54,6 +56,10 @@ class Document:
         except (RecursionError, ValueError):
             raise InputError(f"{path}: a value is too long or too deeply nested.") from None
         return cls(data, str(path), path.parent, text)
+
+    def unchanged_copy(self) -> "Document":
+        """For a document on which no policy was chosen and no key set yet."""
+        return Document(_copy(self.data), self.name, self.folder, self.text)
 
     def error(self, key: Key, problem: str) -> InputError:
         return InputError(f"{self._place(key)}: {problem}")
@@ -93,7 +99,7 @@ class Document:
 
     def override(self, dotted: str, value: Any) -> None:
         """Sets a key. `policy.KEY` sets it for every policy, `policy.NAME.KEY` for some."""
-        origin = f"--set {dotted}"
+        origin = f"{'--vary' if dotted in self.varied else '--set'} {dotted}"
         # Only three levels exist, and the third may be a node's name with dots in it.
         parts = [part.strip().strip('"') for part in dotted.split(".", 2)]
         keys: list[Key] = [tuple(parts)]
@@ -106,7 +112,7 @@ class Document:
                 table = table[part] if isinstance(part, int) else table.setdefault(part, {})
                 if not isinstance(table, dict) and key[0] != "policy":
                     raise InputError(f"{origin}: {part} is a value, with no keys below it.")
-            table[key[-1]] = value
+            table[key[-1]] = _copy(value)
             self._overridden[key] = origin
 
     def _policies_called(self, name: str) -> list[int]:
@@ -148,7 +154,7 @@ class Document:
         lines: dict[Key, int] = {}
         table: Key = ()
         repeats: dict[Key, int] = {}
-        for number, line in enumerate(self._text.split("\n"), 1):
+        for number, line in enumerate(self.text.split("\n"), 1):
             if header := _TABLE_LINE.match(line):
                 table = _split(header[2])
                 lines.setdefault(table, number)
@@ -166,14 +172,18 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write KEY=VALUE, as in --set workload.rate=50.")
+    return key.strip(), parse_value(value)
+
+
+def parse_value(text: str) -> Any:
     try:
-        return key.strip(), tomli.loads(f"value = {value}")["value"]
+        return tomli.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        value = value.strip()
+        text = text.strip()
         # A shell strips the quotes from ["Paris","Milan"].
-        if value.startswith("[") and value.endswith("]"):
-            return key.strip(), [item.strip() for item in value[1:-1].split(",")]
-        return key.strip(), value
+        if text.startswith("[") and text.endswith("]"):
+            return [item.strip() for item in text[1:-1].split(",")]
+        return text
 
 
 def _copy(value: Any) -> Any:
