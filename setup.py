@@ -6,6 +6,7 @@ from setuptools import find_packages, setup
 
 FOLDERS = ["topos", "cache_app", "controller", "experiments"]
 LINUX = "; sys_platform == 'linux'"
+SWEEP = ["distributed>=2024.8"]
 
 setup(
     name="cachelab",
@@ -43,7 +44,8 @@ setup(
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
     ],
     extras_require={
-        "test": ["mypy", "playwright", "pytest", "pytest-timeout", "pytest-xdist", "ruff"],
+        "sweep": SWEEP,
+        "test": [*SWEEP, "mypy", "playwright", "pytest", "pytest-timeout", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

@@ -99,9 +99,51 @@ def demo(
     capture: CaptureOption = False,
 ) -> None:
     """Compare five policies on the COST239 network."""
-    from . import commands
+    from .output.pages import TEMPLATES
 
-    run(commands.TEMPLATES / "demo.toml", backend, policy, settings, out, live, capture)
+    run(TEMPLATES / "demo.toml", backend, policy, settings, out, live, capture)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="Try each value of a key. May be repeated."),
+    ] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|LIST", help="As 5 (1 to 5), 3,7,9 or 10-14. Default: the scenario's."
+        ),
+    ] = None,
+    backend: BackendOption = Backend.emulate,
+    policy: PolicyOption = None,
+    settings: SetOption = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="Points at a time. Default: the cores; a quarter to emulate."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder, or this sweep's own to resume it."),
+    ] = None,
+) -> None:
+    """Run a scenario over a grid of values and seeds."""
+    from .sweep import command
+    from .sweep.plan import Plan
+    from .terminal import show_warnings
+
+    # Every point would repeat what is doubtful in the input.
+    show_warnings(once=True)
+    changes = policy or [], settings or [], vary or []
+    plan = Plan(scenario, backend.value, *changes, seeds, runs_here=scheduler is None)
+    raise typer.Exit(command.sweep(plan, jobs, scheduler, out))
 
 
 @app.command()
@@ -215,9 +257,36 @@ def main() -> None:
         sys.dont_write_bytecode = True
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     try:
-        app(prog_name="cachelab")
+        try:
+            app(prog_name="cachelab")
+        finally:
+            _flush_output()
     except (InputError, RunError) as error:
-        from .terminal import err, printable
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        from .output.folder import DISK_ERRORS, explain
 
-        err.print(f"Error: {printable(str(error))}", style="red")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        if error.errno not in DISK_ERRORS:
+            raise
+        _fail(
+            f"Cannot write {error.filename or 'the output'}: {explain(error, 'write elsewhere')}", 1
+        )
+
+
+def _flush_output() -> None:
+    """Now, while a full disk can still be reported."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError as error:
+        # Python would try again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise
+
+
+def _fail(message: str, status: int) -> None:
+    from .terminal import err, printable
+
+    err.print(f"Error: {printable(message)}", style="red")
+    sys.exit(status)

@@ -24,12 +24,21 @@ def printable(text: str) -> str:
 
 
 class _Warnings(logging.Handler):
+    def __init__(self, once: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._once = once
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        err.print(f"Warning: {printable(record.getMessage())}", style="yellow")
+        message = record.getMessage()
+        if message not in self._shown:
+            err.print(f"Warning: {printable(message)}", style="yellow")
+        if self._once:
+            self._shown.add(message)
 
 
-def show_warnings() -> None:
-    logging.getLogger("cachelab").handlers = [_Warnings(logging.WARNING)]
+def show_warnings(once: bool = False) -> None:
+    logging.getLogger("cachelab").handlers = [_Warnings(once)]
 
 
 def show_table(title: str, rows: Sequence[Sequence[str]], numeric: bool = True) -> None:
@@ -37,7 +46,9 @@ def show_table(title: str, rows: Sequence[Sequence[str]], numeric: bool = True) 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, heading in enumerate(rows[0]):
         is_figure = numeric and position > 0
-        table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
+        table.add_column(
+            printable(heading), justify="right" if is_figure else "left", overflow="fold"
+        )
     for row in rows[1:]:
         table.add_row(*map(printable, row))
     # A narrow terminal may wrap a row of figures, but must not cut one short.

@@ -36,7 +36,7 @@ def comparison_chart(pools: Sequence[Pool], kind: str) -> bytes:
             axes.grid(visible=False, axis="y")
             if axes.get_xlim()[1] > 1000:
                 axes.xaxis.set_major_formatter(EngFormatter())
-        labels = [_plain(pool.labels[at]) for pool, at in entries]
+        labels = [plain_label(pool.labels[at]) for pool, at in entries]
         panels[0].set_yticks(range(len(entries)), labels, parse_math=False)
         panels[0].invert_yaxis()
         return to_image(figure, kind)
@@ -57,7 +57,7 @@ def over_time(pools: Sequence[Pool], kind: str) -> bytes:
             axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
             if metric == "ntc" and axes.get_ylim()[1] > 1000:
                 axes.yaxis.set_major_formatter(EngFormatter())
-        _legend(figure, lines, labels)
+        add_legend(figure, lines, labels)
         return to_image(figure, kind)
 
 
@@ -81,7 +81,7 @@ def distributions(pools: Sequence[Pool], kind: str) -> bytes:
                 axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             elif not most:
                 axes.text(0.5, 0.5, "No delay lay on any path.", ha="center")
-        _legend(figure, lines, labels)
+        add_legend(figure, lines, labels)
         return to_image(figure, kind)
 
 
@@ -106,7 +106,7 @@ def _plot_mean(axes: Any, seeds: Sequence[Series], metric: str) -> Any:
     return line
 
 
-def _legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str]) -> None:
     columns = 6 if max(map(len, labels)) < 14 else 3
     legend = figure.legend(
         lines, ["-"] * len(lines), loc="outside upper center", ncols=columns, frameon=False
@@ -115,9 +115,9 @@ def _legend(figure: Figure, lines: Sequence[Any], labels: Sequence[str]) -> None
     for text, label in zip(legend.get_texts(), labels, strict=True):
         # A label with dollar signs is not a formula.
         text.set_parse_math(False)
-        text.set_text(_plain(label))
+        text.set_text(plain_label(label))
 
 
-def _plain(label: str) -> str:
+def plain_label(label: str) -> str:
     short = label if len(label) <= 40 else f"{label[:15]}…{label[-24:]}"
     return "".join(c if c.isprintable() else " " for c in short)

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
-_DASHES = ["-", "--", "-.", ":"]
+DASHES = ["-", "--", "-.", ":"]
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": cycler(color=COLOURS * len(_DASHES))
-    + cycler(linestyle=_DASHES * len(COLOURS)),
+    "axes.prop_cycle": cycler(color=COLOURS * len(DASHES))
+    + cycler(linestyle=DASHES * len(COLOURS)),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

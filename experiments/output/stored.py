@@ -73,6 +73,11 @@ class Stored:
 
 def read_folder(path: Path) -> Stored:
     """Only summary.json and scenario.toml must be there."""
+    if os.path.isfile(path / "plan.json") and os.path.isdir(path / "points"):
+        raise InputError(
+            f"{path}: this is a sweep, whose own command rebuilds its report. "
+            f"Name folders in {path / 'points'}."
+        )
     with _reading(path / "summary.json") as file:
         summary = _read_json(file, FORMAT)
         _check_summary(summary)
