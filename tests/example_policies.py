@@ -154,3 +154,10 @@ class Overfull(PeriodicPolicy):
 class Stranger(PeriodicPolicy):
     def send(self, round):
         return {self.node.id: "hello"}
+
+
+class Forgetful(Policy):
+    """Reads a field under another name than it wrote."""
+
+    def on_request(self, request):
+        request.fields["seen"] = request.hops and request.fields["sen"]

@@ -23,7 +23,6 @@ from .network import Network
 
 USERS = "users"
 
-_CONTENT_TABLE = 100
 _FIRST_USERS_TABLE = 1000
 # More than TCP keeps in flight, so that a full link delays frames and loses none.
 _QUEUE_FRAMES = 50_000
@@ -98,8 +97,12 @@ class ContentHost(_ConfiguredHost):
             f"addr add {interface.ip}/32 dev {interface}",
             f"route add 10.0.0.0/8 via {addresses.GATEWAY_IP} dev {interface} onlink "
             + route_options,
-            f"rule add iif {interface} lookup {_CONTENT_TABLE}",
-            f"route add local {addresses.CONTENT_RANGE} dev lo table {_CONTENT_TABLE}",
+            # Content addresses are truly local, so that the kernel refuses connections to them
+            # when the daemon is dead. Only what the host itself sends passes that table by.
+            f"rule add pref 1 iif lo to {addresses.CONTENT_RANGE} lookup main",
+            "rule add pref 2 lookup local",
+            "rule del pref 0",
+            f"route add local {addresses.CONTENT_RANGE} dev lo",
         ]
         for role in addresses.FETCH_ROLES:
             commands.append(f"route add local {addresses.block(role, number)} dev lo")

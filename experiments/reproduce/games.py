@@ -17,7 +17,7 @@ from cachelab.cache_app.catalog import Catalog
 from cachelab.controller.setting import Setting
 from cachelab.topos.network import Link, Network
 
-from ..simulate import Simulation
+from ..simulator.simulation import Simulation
 from ..timeline import Tick
 from ..workloads.poisson import Phase, Poisson
 from .tools import Estimate, build_experiment

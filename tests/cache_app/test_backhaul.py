@@ -10,7 +10,7 @@ from cachelab.cache_app.policies.backhaul.tree import redundancy
 from cachelab.experiments.reproduce.backhaul.runs import Case, draw_rates, draw_setting
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.errors import InputError

@@ -17,7 +17,7 @@ from cachelab.controller.setting import Setting
 from cachelab.experiments.expected import expected_metrics
 from cachelab.experiments.reproduce.backhaul.optimum import optimal_placement, total_cost
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.network import Link, Network

@@ -12,7 +12,7 @@ from cachelab.cache_app.policies.hashing import responsible
 from cachelab.controller.setting import Setting
 from cachelab.experiments.recording import Interval
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.builtin import line
 from tests.helpers import random_network

@@ -15,7 +15,7 @@ from cachelab.experiments.expected import expected_metrics
 from cachelab.experiments.reproduce.budget.relaxation import relaxed_gain
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.builder import numbered_network

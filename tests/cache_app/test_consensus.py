@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from cachelab.experiments.reproduce.rco import observe
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.topos.errors import InputError
 
 LINE = {"source": "line:4"}

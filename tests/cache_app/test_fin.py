@@ -16,7 +16,7 @@ from cachelab.experiments.reproduce.fin.central import Game
 from cachelab.experiments.reproduce.fin.runs import Case, against_centre
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.experiments.workloads.popularity import zipf

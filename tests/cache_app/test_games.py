@@ -12,7 +12,7 @@ from cachelab.experiments.reproduce.compensation.example import FROM_THE_CYCLE, 
 from cachelab.experiments.reproduce.games import SmallGame, random_graph
 from cachelab.experiments.reproduce.replication.examples import ON_THE_RING, RING, TWINS
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick
 from cachelab.experiments.workloads.poisson import Phase, Poisson
 from cachelab.topos.errors import InputError

@@ -11,7 +11,7 @@ from cachelab.controller.setting import Setting
 from cachelab.experiments.reproduce.games import common_demand, game_setting, steady
 from cachelab.experiments.reproduce.peering.runs import settle
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.simulation import Simulation
 from cachelab.experiments.timeline import Tick, timeline
 from cachelab.experiments.workloads.batch import Batch
 from cachelab.experiments.workloads.poisson import Phase, Poisson

@@ -77,14 +77,14 @@ def test_requests_go_around_a_link_or_a_daemon_that_is_down(shell, policy):
     assert done.returncode == 0, done.stderr
     assert re.search(r"from the cache at .*made\) -> <script> \(\d hops?, cost [56]\)", printed[2])
     assert printed[6].startswith("4,096 bytes from the origin")
-    assert printed[7].startswith("The request failed")
+    assert printed[7].startswith("4,096 bytes from the origin")
     assert printed[9] == "0 of 8,192 bytes used"
     assert printed[10].startswith("4,096 bytes from the cache")
 
 
-def test_a_cut_link_really_carries_nothing(shell):
+def test_a_request_without_a_path_is_refused(shell):
     printed, _ = shell("none", f"link origin '{ODD}' down", "fetch =1+1 0")
-    assert printed[1] == "The request failed: no answer in 5 s"
+    assert printed[1] == "The request failed: status 502"
 
 
 @pytest.mark.parametrize("policy", ["rco", "greedy"])

@@ -11,12 +11,14 @@ from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.eviction import EVICTIONS
 from cachelab.controller.directory import Directory
 from cachelab.controller.setting import Setting
-from cachelab.experiments.node_by_node import NodeByNode
+from cachelab.experiments.outage import Outage
 from cachelab.experiments.recording import Interval
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulate import Simulation
+from cachelab.experiments.simulator.node_by_node import NodeByNode
+from cachelab.experiments.simulator.simulation import Simulation
+from cachelab.experiments.simulator.staging import StagedSimulation
+from cachelab.experiments.simulator.whole_objects import WholeObjects
 from cachelab.experiments.timeline import Tick
-from cachelab.experiments.whole_objects import WholeObjects
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.experiments.workloads.batch import Batch, joined
 from cachelab.topos.network import Link, Network
@@ -92,7 +94,7 @@ def simulation_of(seed, policy, has_producers=False):
     setting = Setting(network, catalog, capacities)
     workload = Poisson([Phase.of_matrix(0, np.ones((len(capacities), OBJECTS)))], 10, seed)
     experiment = build_experiment(setting, workload, [policy])
-    return Simulation(experiment, experiment.policies[0]), setting
+    return StagedSimulation(experiment, experiment.policies[0]), setting
 
 
 def one_by_one(simulation, batch, interval):
@@ -102,13 +104,14 @@ def one_by_one(simulation, batch, interval):
 
 
 def history(serve, seed, policy, has_producers=False):
-    """All that can be seen after each of some batches, short and long. Halfway a link is cut."""
-    simulation, setting = simulation_of(seed, policy, has_producers)
+    """All that can be seen after each of some batches, short and long."""
+    simulation, _ = simulation_of(seed, policy, has_producers)
     random, nodes, seen = np.random.default_rng(seed), len(simulation.nodes), []
     for number, count in enumerate([200, 5, 200, 200, 1, 30]):
         if number == 3:
-            cut = setting.network.links[0]
-            simulation.reroute(Paths(setting.network.without({(cut.source, cut.target)})))
+            # A daemon starts anew, so whatever a fast path knew of it is out of date.
+            simulation.stage(Outage(daemons=frozenset([1])))
+            simulation.stage(Outage())
         if hasattr(simulation.policy, "tick"):
             simulation.tick(Tick(number, number))
         objects = random.integers(OBJECTS, size=(2, count)).min(axis=0)
@@ -196,13 +199,14 @@ def test_new_paths_lead_around_a_cut_link():
     setting = Setting(network, Catalog.uniform(1, 1, 1), [0, 0, 0])
     workload = Poisson([Phase.of_matrix(0, [[1]] * 3)], 1, seed=1)
     experiment = build_experiment(setting, workload, [{"name": "lce"}])
-    simulation, interval = Simulation(experiment, experiment.policies[0]), Interval.starting(0, 3)
-    for down in (set(), {(0, 2)}):
-        simulation.reroute(Paths(network.without(down)))
+    simulation = StagedSimulation(experiment, experiment.policies[0])
+    interval = Interval.starting(0, 3)
+    for down in ((), [(0, 2)], ()):
+        simulation.stage(Outage(links=frozenset(down)))
         for count in (1, 100):
             zeros = np.zeros(count, int)
             simulation.serve(Batch(zeros, zeros + 2, zeros), interval)
-    assert interval.delivered == {((2, 0, 3), None): 101, ((2, 1, 0, 3), None): 101}
+    assert interval.delivered == {((2, 0, 3), None): 202, ((2, 1, 0, 3), None): 101}
 
 
 @pytest.mark.parametrize("radius", [None, 1])

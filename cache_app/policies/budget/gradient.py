@@ -49,7 +49,8 @@ class Estimator:
             return
         above = reply.trail[1] if reply.hops else self._origin
         slope = min(1.0, (_SATURATED - held) / SMOOTHING)
-        if value := reply.fields.get(_VALUE, 0.0) + self._link_costs[above] * slope:
+        # A reply that went around a dead cache comes from further off, at a cost not known here.
+        if value := reply.fields.get(_VALUE, 0.0) + self._link_costs.get(above, 0) * slope:
             reply.fields[_VALUE] = value
             self._samples[request.object].append(value)
 

@@ -12,7 +12,7 @@ from cachelab.controller.setting import Setting
 from cachelab.topos import manhattan
 from cachelab.topos.errors import RunError
 
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ...timeline import Tick
 from ...workloads import Phase, Poisson, popularity
 from ..tools import build_experiment

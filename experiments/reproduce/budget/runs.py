@@ -9,9 +9,10 @@ from cachelab.cache_app.policies.budget.rounding import fill, nearest_size
 from cachelab.controller.setting import Setting
 
 from ...expected import Holdings, expected_metrics
-from ...simulate import Simulation
-from ...timeline import IntervalEnd, Tick, timeline
+from ...simulator.simulation import Simulation
+from ...timeline import Tick, timeline
 from ...workloads import Phase, Poisson
+from ...workloads.batch import Batch
 from ..tools import build_experiment
 
 # The share of L* from which a gain counts as near the optimum.
@@ -59,8 +60,8 @@ def follow(
                 noted.append(
                     Period(step.time, rounded(*hard, step.time), rounded(*soft, step.time))
                 )
-        elif not isinstance(step, IntervalEnd):
-            for client, obj in zip(step.nodes.tolist(), step.objects.tolist(), strict=True):
+        elif isinstance(step, Batch):
+            for client, obj in step.requests():
                 simulation.request(client, obj)
     return noted
 

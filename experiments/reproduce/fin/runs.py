@@ -13,7 +13,7 @@ from cachelab.topos.network import Link, Network
 from cachelab.topos.sources import load_network
 
 from ...expected import expected_metrics
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ...timeline import Tick
 from ...workloads import Phase, Poisson
 from ...workloads.popularity import weibull

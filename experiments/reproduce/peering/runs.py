@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from cachelab.cache_app.policies.games.peering import Peering
 from cachelab.controller.setting import Setting
 
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ...timeline import Tick
 from ...workloads.poisson import Phase
 from ...workloads.popularity import zipf

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 from ...expected import expected_metrics
 from ...output.figures import AXIS_TITLES
 from ...scenario.resolve import load_experiment
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ..study import Study
 from . import observe
 

@@ -11,7 +11,7 @@ from cachelab.topos.network import Link, Network
 
 from ...experiment import Experiment
 from ...output.figures import COLOURS
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ...workloads import Phase, Poisson
 from ..study import Study
 from ..tools import build_experiment

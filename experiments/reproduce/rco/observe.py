@@ -8,7 +8,7 @@ from cachelab.cache_app.policies.consensus.policy import Rco
 from cachelab.cache_app.policies.consensus.projection import SHARE, START, Array
 
 from ...experiment import Experiment
-from ...simulate import Simulation
+from ...simulator.simulation import Simulation
 from ...timeline import Tick, timeline
 
 # Rounding errors in a constraint, as a share of an object or a cache.

@@ -15,9 +15,9 @@ from cachelab.cache_app.chunks import ONLY_CHUNK
 from cachelab.cache_app.node import Node
 from cachelab.cache_app.policies import Reply, Request
 
-from .recording import Interval, Trail
+from ..recording import Interval, Trail
+from ..workloads.batch import Batch
 from .routes import Routes
-from .workloads.batch import Batch
 
 
 class Stop(msgspec.Struct):

@@ -4,10 +4,10 @@ from functools import lru_cache, partial
 
 from cachelab.cache_app.node import Node
 from cachelab.cache_app.policies import Policy
+from cachelab.cache_app.policies.base import has_one_way
 from cachelab.cache_app.policies.hashing import caching_nodes, responsible
 from cachelab.controller.directory import Directory
 from cachelab.controller.setting import Setting
-from cachelab.topos.paths import Paths
 
 _HASHES_KEPT = 1 << 16
 
@@ -17,7 +17,7 @@ class Routes:
         self.origin = setting.network.origin
         self._routing = routing = policy.routing
         # Whether all of a node's misses take the same way.
-        self.are_fixed = routing in ("on-path", "direct") and not setting.catalog.producers
+        self.are_fixed = has_one_way(policy, setting.catalog)
         # Whether nodes must announce what they gain and lose.
         self.follow_holdings = routing == "nearest"
         self._producers = setting.catalog.producers
@@ -26,10 +26,6 @@ class Routes:
         caches = caching_nodes(setting.capacities)
         self._responsible = lru_cache(_HASHES_KEPT)(partial(responsible, caches=caches))
         self._directory = Directory(setting.paths, setting.catalog, policy.search_radius())
-
-    def reroute(self, paths: Paths) -> None:
-        self._paths, self._upstream = paths, {}
-        self._directory.reroute(paths)
 
     def next_server(self, node: Node, obj: int, chunks: range) -> tuple[int, range]:
         """The server of the first chunk, and those of the chunks that are asked of it."""

@@ -16,10 +16,10 @@ from cachelab.cache_app.chunks import ONLY_CHUNK
 from cachelab.cache_app.eviction import EVICTIONS
 from cachelab.cache_app.node import Node
 
-from .recording import Interval, Trail
+from ..recording import Interval, Trail
+from ..workloads.batch import Batch
 from .routes import Routes
 from .whole_objects import WholeObjects
-from .workloads.batch import Batch
 
 # Requests per node in a batch: below the first, visiting the nodes costs more than it saves.
 _FEWEST_PER_NODE, _BEST_PER_NODE = 16, 256

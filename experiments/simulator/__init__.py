@@ -1,0 +1,1 @@
+"""The simulator: the daemons' nodes and the controller's directory, called in one process."""
