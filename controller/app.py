@@ -53,7 +53,7 @@ class ContentController(framework.App):  # type: ignore[misc]
 
     def start(self) -> Any:
         thread = super().start()
-        print(f"cachelab's controller runs on {framework.NAME}, Python {sys.version}", flush=True)
+        _say(f"cachelab's controller runs on {framework.NAME}, Python {sys.version}")
         hub.spawn(self._accept, socket.fromfd(0, socket.AF_UNIX, socket.SOCK_STREAM))
         hub.spawn(self._watch_switches)
         return thread
@@ -153,10 +153,16 @@ class ContentController(framework.App):  # type: ignore[misc]
         try:
             work()
         except Exception as error:  # noqa: BLE001
-            traceback.print_exc()
+            _say(traceback.format_exc())
             _die(describe_fault(error))
 
 
+def _say(text: str) -> None:
+    # The log's disk may be full.
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
 def _die(reason: str) -> None:
-    print(reason, file=sys.stderr, flush=True)
+    _say(reason)
     os._exit(1)

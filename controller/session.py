@@ -51,7 +51,7 @@ class Session:
         self._last_demand = Reading()
         self._is_installed = False
         # The links and daemons that the run expects to be down, and who waits for that.
-        self._awaited: tuple[set[tuple[int, ...]], set[int], Respond] | None = None
+        self._awaited: tuple[frozenset[tuple[int, int]], set[int], Respond] | None = None
 
     def install(self, then: Callable[[], None]) -> None:
         """A controller that takes over leaves the rules alone until every daemon has called."""
@@ -95,7 +95,7 @@ class Session:
         """Answers once the controller has seen these links and daemons, and no others, go down,
         and the switches steer by that."""
         links, daemons = argument
-        self._awaited = set(map(tuple, links)), set(daemons), respond
+        self._awaited = frozenset((low, high) for low, high in links), set(daemons), respond
         self.review()
 
     def review(self) -> None:
@@ -109,7 +109,7 @@ class Session:
             routes.take_over()
         if self._awaited and has_every_daemon and self._is_installed:
             links, daemons, respond = self._awaited
-            if (links, daemons) == (routes.links_down, routes.dead):
+            if links == routes.links_down and daemons == routes.dead:
                 self._awaited = None
                 routes.when_in_force(respond)
 

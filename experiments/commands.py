@@ -2,9 +2,7 @@
 
 import inspect
 import json
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from cachelab.cache_app.policies.base import ScheduledPolicy
@@ -19,7 +17,7 @@ from .emulate.launcher import emulate
 from .emulate.requirements import machine_checks, require, ryu_manager
 from .monitor import Monitor
 from .output import comparison
-from .output.folder import OutputFolder, PatientFolder, WriteError, explain, write_new_file
+from .output.folder import OutputFolder, PatientFolder, WriteError, write_new_file
 from .output.pages import TEMPLATES
 from .reproduce import TITLES
 from .scenario.document import parse_assignment
@@ -73,6 +71,9 @@ def _show_comparison(results: api.Results) -> None:
         show_table("Delivered to users", comparison.payload_rows(results.runs))
         if wire := comparison.wire_rows(results.runs):
             show_table("On the wire, from the switches' counters (difference)", wire)
+        latency = comparison.latency_rows(results.runs)
+        if latency and any(map(comparison.is_shaped, results.runs)):
+            show_table("Latency in ms, measured (modelled)", latency)
         if overhead := comparison.overhead_rows(results.runs):
             show_table("Overhead, in bytes", overhead)
         out.print(f"\n{comparison.LEGEND}\n{comparison.bound_note(results.summary['bound'])}")
@@ -128,19 +129,7 @@ def init(path: Path) -> int:
 def init_lab(number: int, path: Path | None) -> int:
     from .labs import copy_lab
 
-    path = path or Path(f"lab-{number}")
-    was_empty = not any(path.glob("*")) if os.access(path, os.R_OK) else not os.path.lexists(path)
-    try:
-        copy_lab(number, path)
-    except InputError as error:
-        cause = error.__context__
-        if not was_empty or not isinstance(cause, OSError) or isinstance(cause, FileExistsError):
-            raise
-        # Half a lab is of no use, and would keep the command from being given again.
-        with suppress(OSError):
-            for file in path.iterdir():
-                file.unlink()
-        raise InputError(f"{path}: {explain(cause, 'name another folder')}") from None
+    path = copy_lab(number, path)
     out.print(f"Wrote {printable(str(path))}. Start with its README.md.")
     return DONE
 

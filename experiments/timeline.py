@@ -1,4 +1,4 @@
-"""The order of a run: requests, the policy's ticks, failures, and the ends of measuring intervals."""
+"""The order of a run: requests, the policy's ticks, failures, and the ends of intervals."""
 
 import heapq
 import itertools

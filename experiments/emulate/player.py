@@ -1,6 +1,5 @@
 """Plays one policy's timeline on the testbed, and records what happens."""
 
-import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cachelab.topos.errors import InputError
 
-from ..output.folder import Folder, sudo_user
+from ..output.folder import Folder, explain, sudo_user
 
 
 def lab_folders() -> dict[int, Path]:
@@ -19,18 +19,24 @@ def copy_lab(number: int, path: Path | None) -> Path:
         choices = ", ".join(lab.name.replace("-", " (", 1) + ")" for lab in labs.values())
         raise InputError(f"There is no lab {number}. Choose from {choices}.")
     folder = Folder(path or Path(f"lab-{number}"), sudo_user())
+    written = []
     try:
         if not folder.path.is_dir() or any(folder.path.iterdir()):
             folder.make()
         # pip leaves a __pycache__ beside the starter files.
         for source in filter(Path.is_file, sorted(labs[number].iterdir())):
             # The extra dot makes a starter no module, so mypy leaves it alone.
-            with folder.create(source.name.replace(".starter.", ".")) as file:
+            name = source.name.replace(".starter.", ".")
+            with folder.create(name) as file:
+                written.append(folder.path / name)
                 file.write(source.read_bytes())
     except FileExistsError:
         raise InputError(
             f"{folder.path}: this exists, and nothing is overwritten. Name a new folder."
         ) from None
     except OSError as error:
-        raise InputError(f"{folder.path}: {error.strerror}. Name another folder.") from None
+        # Half a lab is of no use, and would keep the command from being given again.
+        for part in written:
+            part.unlink()
+        raise InputError(f"{folder.path}: {explain(error, 'name another folder')}") from None
     return folder.path

@@ -104,6 +104,23 @@ def latency_rows(runs: Sequence[Run]) -> list[list[str]]:
     return rows if len(rows) > 1 else []
 
 
+def is_shaped(run: Run) -> bool:
+    return any(figure["asked"] for figure in _shaping(run).values())
+
+
+def unshaped_notes(run: Run) -> list[str]:
+    return [
+        f"The {name} of {count:,} link(s) was not applied: {reason}."
+        for name, figure in _shaping(run).items()
+        if figure["asked"]
+        for reason, count in figure["not_applied"].items()
+    ]
+
+
+def _shaping(run: Run) -> Mapping[str, Any]:
+    return dict((run.get("emulation") or {}).get("shaping", {}))
+
+
 def caveats(run: Run) -> list[str]:
     """What a reader must know before trusting this run's figures."""
     notes = []
