@@ -114,7 +114,8 @@ class Shaping:
         links = self._applied.values()
         rates = [figures["bandwidth"] for figures in links if "bandwidth" in figures]
         scenario = self._experiment.scenario
-        has_cuts = any(event.link for event in scenario.event or ())
+        # Only at the real pace are frames under way when a link is cut.
+        has_cuts = self._pace == "real" and any(event.link for event in scenario.event or ())
         if not rates or has_cuts or any("loss" in figures for figures in links):
             return ""
         requests = 1 if self._pace == "lockstep" else scenario.emulation.concurrency

@@ -1,0 +1,106 @@
+"""The kernel datapath, delay and loss, on Debian's kernel under QEMU. Set CACHELAB_QEMU=1."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import ROOT, read_csv, read_summary
+
+pytestmark = [
+    pytest.mark.skipif(os.environ.get("CACHELAB_QEMU") != "1", reason="CACHELAB_QEMU is not 1"),
+    pytest.mark.timeout(3600),
+]
+
+# An emulated processor is slow, so links are slower still.
+DELAY_MS, MBPS = 250, 1
+
+
+def two_nodes(link, size, objects, rate, pace, emulation, policies):
+    """Only n1 has users, and the origin is behind n0."""
+    return {
+        "topology": {"source": "line:2", "origin": ["n0"], **link},
+        "catalog": {"objects": objects, "chunk_size": size},
+        "caches": {"size": 4},
+        "workload": {"rate": 0, "nodes": {"n1": rate}, "duration": 1, "pace": pace},
+        "metrics": {"interval": 1, "bound": False},
+        "emulation": emulation,
+        "policy": [{"name": name} for name in policies],
+    }
+
+
+KERNEL = {"datapath": "kernel"}
+DELAYED, LIMITED, LOSSY = {"delay_ms": DELAY_MS}, {"bandwidth_mbps": MBPS}, {"loss_percent": 10}
+# The limited runs last a minute, since their wall time also holds seconds of reading counters.
+AS_ROOT = {
+    "delay": two_nodes(
+        DELAYED, "4KiB", 5, 30, "lockstep", {**KERNEL, "shape": True}, ["none", "nrr"]
+    ),
+    "loss": two_nodes(LOSSY, "32KiB", 20, 60, "lockstep", KERNEL, ["nrr"]),
+    "cache": two_nodes(LIMITED, "32KiB", 500, 240, "fast", KERNEL, ["none", "nrr"]),
+}
+WITHOUT_ROOT = {"user": two_nodes(LIMITED, "32KiB", 500, 240, "fast", {}, ["none"])}
+SCENARIOS = AS_ROOT | WITHOUT_ROOT
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("vm")
+    for name, scenario in SCENARIOS.items():
+        (folder / f"{name}.json").write_text(json.dumps(scenario))
+    guest = [sys.executable, str(Path(__file__).with_name("vm_guest.py"))]
+    # In a user namespace, root has no more power over the machine than any user.
+    commands = [[*guest, *AS_ROOT], ["unshare", "--map-root-user", *guest, *WITHOUT_ROOT]]
+    script = " && ".join(map(shlex.join, commands))
+    subprocess.run([ROOT / "scripts/in-vm", folder, "sh", "-c", script], check=True)
+    return folder
+
+
+def runs_of(folder, name):
+    return read_summary(folder / name)["runs"]
+
+
+def test_packets_pass_the_kernels_datapath_and_its_cache_is_off_in_lockstep(folder):
+    for name, scenario in AS_ROOT.items():
+        lookups = json.loads((folder / f"{name}.lookups").read_text())
+        has_cache = scenario["workload"]["pace"] != "lockstep"
+        assert lookups["missed"] > 0
+        assert (lookups["hit"] > 0) == has_cache
+        recorded = runs_of(folder, name)[0]["emulation"]
+        assert (recorded["datapath"], recorded["flow_cache"]) == ("kernel", has_cache)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_results_equal_simulation(folder, results_of, name):
+    simulated = results_of(SCENARIOS[name]).runs
+    assert [run["metrics"] for run in runs_of(folder, name)] == [r["metrics"] for r in simulated]
+
+
+@pytest.mark.parametrize("name", ["delay", "cache", "user"])
+def test_the_wire_account_agrees(folder, name):
+    for run in runs_of(folder, name):
+        for metric in ("ntc", "aht"):
+            assert run["wire"][metric] == pytest.approx(run["metrics"][metric], rel=0.03)
+
+
+def test_latency_follows_the_delay(folder):
+    misses, mostly_hits = (run["latency_ms"]["measured"] for run in runs_of(folder, "delay"))
+    assert 2 * DELAY_MS * 0.95 < misses["p50"] < 3 * DELAY_MS
+    assert mostly_hits["p50"] < DELAY_MS
+
+
+@pytest.mark.parametrize("name", ["cache", "user"])
+def test_a_link_carries_its_bandwidth(folder, name):
+    run = runs_of(folder, name)[0]
+    mbps = run["metrics"]["delivered_bytes"] * 8e-6 / run["wall_seconds"]
+    assert mbps == pytest.approx(MBPS, rel=0.1)
+
+
+def test_what_is_lost_crosses_the_link_before_it_twice(folder):
+    rows = {(row["source"], row["target"]): row for row in read_csv(folder / "loss/links.csv")}
+    before, lossy = (int(rows[ends]["wire_bytes"]) for ends in [("origin", "n0"), ("n0", "n1")])
+    assert 0.03 < 1 - lossy / before < 0.2
