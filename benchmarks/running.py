@@ -58,7 +58,7 @@ def running(scenario: Mapping[str, Any]) -> Iterator[Running]:
         ) as process:
             try:
                 assert process.stderr
-                said = []
+                said: list[str] = []
                 while not (line := process.stderr.readline()).startswith("[1/"):
                     if not line:
                         raise RuntimeError(f"cachelab failed: {''.join(said)}")
