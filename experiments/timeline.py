@@ -36,9 +36,9 @@ Mark = IntervalEnd | Event | Tick
 def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Mark]:
     """At one instant an interval ends first; then come the event, the tick, and any request."""
     duration, warmup = experiment.workload.duration, experiment.scenario.workload.warmup
-    ends = {*_multiples(experiment.interval, duration), warmup, duration, *experiment.outages} - {0}
+    ends = {*multiples(experiment.interval, duration), warmup, duration, *experiment.outages} - {0}
     ends.update(experiment.workload.changes())
-    ticks = _multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
+    ticks = multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
     marks: Iterator[Mark] = heapq.merge(
         map(IntervalEnd, sorted(ends)),
         itertools.starmap(Event, sorted(experiment.outages.items())),
@@ -60,7 +60,7 @@ def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Mark]:
     yield from marks
 
 
-def _multiples(step: float, limit: float) -> Iterator[float]:
+def multiples(step: float, limit: float) -> Iterator[float]:
     # Rounded, so that 3 × 0.1 and 0.3 are one instant.
     times = (float(f"{number * step:.12g}") for number in itertools.count())
     return itertools.takewhile(lambda time: time < limit, times)

@@ -13,10 +13,11 @@ class Parameter(NamedTuple):
     description: str
 
 
-def parameters_of(policy: type[Policy]) -> dict[str, Parameter]:
+def parameters_of(policy: type) -> dict[str, Parameter]:
     parameters = {}
     for name, hint in get_type_hints(policy, include_extras=True).items():
-        is_constant = get_origin(hint) is ClassVar or (hasattr(Policy, name) and name != "eviction")
+        is_inherited = issubclass(policy, Policy) and hasattr(Policy, name) and name != "eviction"
+        is_constant = get_origin(hint) is ClassVar or is_inherited
         if name.startswith("_") or is_constant or not hasattr(policy, name):
             continue
         notes = get_args(hint)[1:] if get_origin(hint) is Annotated else ()

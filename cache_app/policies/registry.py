@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from ..eviction import EVICTIONS, Eviction
 from ..plugins import Registry
 from .base import Policy
+
+T = TypeVar("T")
 
 # Named, not imported, so that a daemon loads only the libraries that its own policy needs.
 POLICIES = {
@@ -54,7 +56,10 @@ class PolicySpec(msgspec.Struct):
     parameters: dict[str, Any]
 
     def create(self) -> Policy:
-        policy = policies.load(self.name)()
+        return self.create_from(policies)
+
+    def create_from(self, registry: Registry[T]) -> T:
+        policy = registry.load(self.name)()
         for name, value in self.parameters.items():
             setattr(policy, name, value)
         return policy

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,9 @@ log = logging.getLogger(__name__)
 
 Key = tuple[str | int, ...]
 
+SWARMS = "swarms"
+DEFAULT_POLICIES = ["lce", "lfu"]
+DEFAULT_ALLOCATORS = ["dds", "srp"]
 MAX_SCENARIO_BYTES = 16 << 20
 _TABLE_LINE = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 _KEY_LINE = re.compile(r"""\s*((?:[\w.\- ]|"[^"]*"|'[^']*')+)=""")
@@ -79,6 +82,21 @@ class Document:
         if not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
             raise self.error(("policy",), 'write each one as [[policy]], then name = "...".')
         return tables
+
+    def is_of_swarms(self) -> bool:
+        workload = self.data.get("workload")
+        return isinstance(workload, dict) and workload.get("kind") == SWARMS
+
+    def apply(self, policies: Sequence[str], overrides: Mapping[str, Any]) -> None:
+        """Chooses the policies, by default those of the kind of workload, and sets the keys."""
+        is_of_swarms = overrides.get("workload.kind", self.is_of_swarms() and SWARMS) == SWARMS
+        defaults = DEFAULT_ALLOCATORS if is_of_swarms else DEFAULT_POLICIES
+        if policies or not self.policy_tables():
+            self.choose_policies(list(policies) or defaults)
+        for key, value in overrides.items():
+            self.override(key, value)
+        if not self.policy_tables():
+            self.choose_policies(defaults)
 
     def choose_policies(self, names: list[str]) -> None:
         """Keeps the policies with these labels or names, and adds any that the file lacks."""

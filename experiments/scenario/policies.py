@@ -5,26 +5,25 @@ from typing import Any, get_args
 
 import msgspec
 
-from cachelab.cache_app.plugins import describe_fault
+from cachelab.cache_app.plugins import Registry, describe_fault
 from cachelab.cache_app.policies.base import Routing, ScheduledPolicy, stores_replies
 from cachelab.cache_app.policies.parameters import parameters_of
-from cachelab.cache_app.policies.registry import PolicySpec, evictions, policies
+from cachelab.cache_app.policies.registry import POLICIES, PolicySpec, evictions, policies
+from cachelab.cache_app.swarms.registry import ALLOCATORS
 from cachelab.controller.setting import Setting
 from cachelab.topos.errors import InputError, suggest
 
 from .checking import check_value
 from .document import Document
 
-DEFAULT_POLICIES = ["lce", "lfu"]
 MAX_TICKS = 1_000_000
 _MOST_DEFAULT_TICKS = 1000
 _DEFAULT_WINDOW_TICKS = 20
 
 
 def resolve_policies(document: Document, duration: float) -> list[PolicySpec]:
-    tables = document.policy_tables()
-    specs = [_resolve(document, index, table, duration) for index, table in enumerate(tables)]
-    _name_repeats(document, specs)
+    specs = [_resolve(document, index, duration) for index in range(len(document.policy_tables()))]
+    name_repeats(document, specs)
     return specs
 
 
@@ -52,21 +51,22 @@ def check_policies(
                 )
 
 
-def _resolve(document: Document, index: int, table: dict[str, Any], duration: float) -> PolicySpec:
+def resolve_table(document: Document, index: int, registry: Registry[Any]) -> PolicySpec:
+    """Checks a [[policy]] table against the parameters of the class that it names."""
+    table = document.policy_tables()[index]
+
     def checked(key: str, wanted: Any) -> Any:
         return check_value(document, ("policy", index, key), table[key], wanted)
 
     if "name" not in table:
-        raise document.error(("policy", index), 'it has no name. Add a line like name = "lce".')
+        problem = f'it has no name. Add a line like name = "{registry.names()[1]}".'
+        raise document.error(("policy", index), problem)
     name = checked("name", str)
     label = name.rpartition(":")[2]
     with document.at("policy", index, "name"):
-        name = policies.locate(name, document.folder)
-        policy = policies.load(name)
-        if policy.routing not in get_args(Routing):
-            hint = suggest(str(policy.routing), get_args(Routing))
-            raise InputError(f"the class sets routing = {policy.routing!r}. {hint}")
-        declared = parameters_of(policy)
+        _refuse_other_kind(name, registry)
+        name = registry.locate(name, document.folder)
+        declared = parameters_of(registry.load(name))
 
     values = {key: parameter.default for key, parameter in declared.items()}
     for key in table:
@@ -77,6 +77,24 @@ def _resolve(document: Document, index: int, table: dict[str, Any], duration: fl
         elif key != "name":
             hint = suggest(key, ["label", *declared])
             raise document.error(("policy", index, key), f"{table['name']} has no such key. {hint}")
+    return PolicySpec(name, label, msgspec.to_builtins(values))
+
+
+def _refuse_other_kind(name: str, registry: Registry[Any]) -> None:
+    if (name in POLICIES or name in ALLOCATORS) and name not in registry.names():
+        if registry is policies:
+            raise InputError(f'{name} shares bandwidth among swarms. Set workload.kind = "swarms".')
+        choices = ", ".join(registry.names())
+        raise InputError(f"{name} is no allocator, and swarms need one. Choose from {choices}.")
+
+
+def _resolve(document: Document, index: int, duration: float) -> PolicySpec:
+    spec = resolve_table(document, index, policies)
+    policy, values = policies.load(spec.name), spec.parameters
+    if policy.routing not in get_args(Routing):
+        hint = suggest(str(policy.routing), get_args(Routing))
+        problem = f"the class sets routing = {policy.routing!r}. {hint}"
+        raise document.error(("policy", index, "name"), problem)
     with document.at("policy", index, "eviction"):
         values["eviction"] = evictions.locate(values["eviction"], document.folder)
         evictions.load(values["eviction"])
@@ -87,10 +105,10 @@ def _resolve(document: Document, index: int, table: dict[str, Any], duration: fl
             raise document.error(
                 ("policy", index, "tick"), f"over {MAX_TICKS:,} ticks. Make the tick longer."
             )
-    return PolicySpec(name, label, msgspec.to_builtins(values))
+    return spec
 
 
-def _name_repeats(document: Document, specs: list[PolicySpec]) -> None:
+def name_repeats(document: Document, specs: list[PolicySpec]) -> None:
     """Tells unlabelled runs of one policy apart by the parameters in which they differ."""
     tables = document.policy_tables()
     for spec, table in zip(specs, tables, strict=True):

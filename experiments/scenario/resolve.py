@@ -19,7 +19,7 @@ from .caches import resolve_capacities
 from .checking import check_table
 from .document import Document
 from .events import resolve_events
-from .policies import DEFAULT_POLICIES, check_policies, resolve_policies
+from .policies import check_policies, resolve_policies
 from .schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
 from .workload import resolve_workload
 
@@ -49,12 +49,11 @@ def open_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
 def resolve_document(
     document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
 ) -> Experiment:
-    if policies or not document.policy_tables():
-        document.choose_policies(list(policies) or DEFAULT_POLICIES)
-    for key, value in (overrides or {}).items():
-        document.override(key, value)
-    if not document.policy_tables():
-        document.choose_policies(DEFAULT_POLICIES)
+    document.apply(policies, overrides or {})
+    if document.is_of_swarms():
+        raise document.error(
+            ("workload", "kind"), "swarms have no network of caches. Use `cachelab run` or `sweep`."
+        )
     graph = _take_graph(document)
     scenario = check_table(document, (), document.data, Scenario)
     for position, check in enumerate(scenario.check or ()):
@@ -66,11 +65,7 @@ def resolve_document(
         candidates = [link.target for link in network.origin_links]
         catalog.producers = Random(f"{scenario.seed}/producers").choices(candidates, k=len(catalog))
     metrics = scenario.metrics
-    interval = metrics.interval = metrics.interval or _round_interval(workload.duration)
-    if workload.duration / interval > MAX_INTERVALS:
-        raise document.error(
-            ("metrics", "interval"), f"over {MAX_INTERVALS:,} intervals. Make the interval longer."
-        )
+    interval = metrics.interval = resolve_interval(document, metrics.interval, workload.duration)
     setting = Setting(
         network,
         catalog,
@@ -85,6 +80,15 @@ def resolve_document(
     scenario.policy = []
     outages = resolve_events(document, scenario, network, workload.duration)
     return Experiment(document.name, scenario, setting, workload, specs, interval, site, outages)
+
+
+def resolve_interval(document: Document, given: float | None, duration: float) -> float:
+    interval = given or _round_interval(duration)
+    if duration / interval > MAX_INTERVALS:
+        raise document.error(
+            ("metrics", "interval"), f"over {MAX_INTERVALS:,} intervals. Make the interval longer."
+        )
+    return interval
 
 
 def _require_limit(document: Document, position: int, check: CheckSection) -> None:

@@ -13,6 +13,7 @@ Positive = Annotated[float, Meta(gt=0)]
 Mbps = Annotated[float, Meta(ge=0.001, le=1e18)]
 Percent = Annotated[float, Meta(ge=0, le=100)]
 Size = Annotated[int, Meta(ge=0)] | str
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Pace = Literal["fast", "real", "lockstep"]
 TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]
 # A heading, or a position from 1.
@@ -95,7 +96,7 @@ class ColumnsSection(Struct, omit_defaults=True):
 class WorkloadSection(Struct):
     """None stands for a default that depends on the kind of workload."""
 
-    kind: Literal["zipf", "weibull", "trace"] | None = None
+    kind: Literal["zipf", "weibull", "trace", "swarms"] | None = None
     file: str | None = None
     format: TraceFormat | None = None
     columns: ColumnsSection = field(default_factory=ColumnsSection)
@@ -158,7 +159,7 @@ class SubmissionSection(Struct, omit_defaults=True):
 
 class Scenario(Struct):
     format: int = FORMAT
-    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    seed: Seed = 1
     topology: TopologySection = field(default_factory=TopologySection)
     catalog: CatalogSection = field(default_factory=CatalogSection)
     caches: CachesSection = field(default_factory=CachesSection)

@@ -16,7 +16,6 @@ from cachelab.topos.errors import InputError
 
 from .. import api
 from ..scenario.document import Document, parse_assignment
-from ..scenario.policies import DEFAULT_POLICIES
 from ..scenario.resolve import open_document
 from ..scenario.schema import Scenario
 from .grid import MAX_POINTS, parse_axes, parse_seeds, shown
@@ -106,11 +105,7 @@ class Plan:
     def _document(self, cell: Cell) -> Document:
         document = self._original.unchanged_copy()
         document.varied = [axis.key for axis in self.axes]
-        if self._policies or not document.policy_tables():
-            document.choose_policies(self._policies or DEFAULT_POLICIES)
-        for key, value in (self._settings | self.values(cell)).items():
-            document.override(key, value)
-        document.policy_tables()
+        document.apply(self._policies, self._settings | self.values(cell))
         return document
 
     def _located(self, document: Document) -> dict[str, Any]:

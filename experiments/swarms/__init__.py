@@ -1,0 +1,1 @@
+"""The swarms workload: its scenario, its two backends and its results."""

@@ -1,0 +1,60 @@
+"""The keys of a scenario whose workload is swarms, with their types and defaults."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+from ..scenario.schema import FORMAT, NotNegative, Positive, Seed, Size
+from .emulation_keys import SwarmEmulationSection
+
+MAX_SWARMS = 1000
+
+Mix = Literal["unif", "zipf", "mixed", "het", "decaying"]
+Mbps = Annotated[float, Meta(ge=1e-6, le=1e9)]
+
+
+class GroupSection(Struct):
+    """Swarms that are alike."""
+
+    count: Annotated[int, Meta(ge=1, le=MAX_SWARMS)] = 1
+    # Each one's part in workload.rate.
+    weight: Annotated[float, Meta(ge=1e-9, le=1e9)] = 1
+    # Remote arrivals for each local one.
+    remote: Annotated[float, Meta(ge=0, le=1e9)] = 10
+    start: NotNegative = 0
+
+
+class SwarmWorkloadSection(Struct):
+    """None stands for a default that depends on the mix."""
+
+    kind: Literal["swarms"] = "swarms"
+    mix: Mix | None = None
+    swarm: list[GroupSection] | None = None
+    rate: Positive | None = None
+    decay: Annotated[float, Meta(ge=1e-3)] | None = None
+    duration: Positive = 23_400
+    warmup: NotNegative | None = None
+    file_size: Size = "150MB"
+    upload_mbps: Mbps = 1
+    download_mbps: Mbps = 16
+    seeding: Annotated[float, Meta(ge=1e-3)] = 600
+    abort_rate: Annotated[float, Meta(ge=0, le=1000)] = 0
+    effectiveness: Annotated[float, Meta(ge=0.01, le=1)] = 1
+
+
+class SwarmCachesSection(Struct):
+    bandwidth_mbps: Annotated[float, Meta(ge=0, le=1e9)] = 30
+
+
+class SwarmMetricsSection(Struct):
+    interval: Positive | None = None
+
+
+class SwarmScenario(Struct):
+    format: int = FORMAT
+    seed: Seed = 1
+    workload: SwarmWorkloadSection = field(default_factory=SwarmWorkloadSection)
+    caches: SwarmCachesSection = field(default_factory=SwarmCachesSection)
+    metrics: SwarmMetricsSection = field(default_factory=SwarmMetricsSection)
+    emulation: SwarmEmulationSection = field(default_factory=SwarmEmulationSection)
+    policy: list[dict[str, Any]] = []
