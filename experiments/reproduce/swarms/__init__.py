@@ -1,0 +1,11 @@
+"""Pacifici, paper B: figures 1, 2, 4 and 7, on the paper's Markov model."""
+
+from ..study import Study
+from . import claims, figures
+from .runs import measure
+
+
+def reproduce(study: Study) -> None:
+    savings = measure(study)
+    claims.make(study, savings)
+    figures.draw(study, savings)
