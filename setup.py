@@ -7,6 +7,7 @@ from setuptools import find_packages, setup
 FOLDERS = ["topos", "cache_app", "controller", "experiments"]
 LINUX = "; sys_platform == 'linux'"
 SWEEP = ["distributed>=2024.8"]
+SWARMS = ["libtorrent>=2.1.1,<3" + LINUX]
 
 setup(
     name="cachelab",
@@ -44,8 +45,18 @@ setup(
         "setuptools>=68" + LINUX + " and python_version >= '3.12'",
     ],
     extras_require={
+        "swarms": SWARMS,
         "sweep": SWEEP,
-        "test": [*SWEEP, "mypy", "playwright", "pytest", "pytest-timeout", "pytest-xdist", "ruff"],
+        "test": [
+            *SWARMS,
+            *SWEEP,
+            "mypy",
+            "playwright",
+            "pytest",
+            "pytest-timeout",
+            "pytest-xdist",
+            "ruff",
+        ],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

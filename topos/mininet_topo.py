@@ -50,7 +50,7 @@ def link_interface(network: Network, link: NetworkLink) -> str:
     )
 
 
-class _ConfiguredHost(Host):  # type: ignore[misc]
+class ConfiguredHost(Host):  # type: ignore[misc]
     def startShell(self) -> None:
         if not self.params.get("starts_later"):
             self.start()
@@ -87,7 +87,7 @@ class _ConfiguredHost(Host):  # type: ignore[misc]
             raise RunError(f"Could not configure host {self.name}: {output.strip()}")
 
 
-class ContentHost(_ConfiguredHost):
+class ContentHost(ConfiguredHost):
     """Answers for every content address that reaches it, and can still send to them."""
 
     def config(self, number: int, route_options: str = "", **_: Any) -> None:
@@ -109,7 +109,7 @@ class ContentHost(_ConfiguredHost):
         self.configure([interface.name], commands)
 
 
-class UsersHost(_ConfiguredHost):
+class UsersHost(ConfiguredHost):
     """Stands for the users of every node, with an interface on each node's switch."""
 
     def config(self, **_: Any) -> None:
@@ -129,7 +129,7 @@ class UsersHost(_ConfiguredHost):
         self.configure(self.intfNames(), commands)
 
 
-class _BatchedLink(Link):  # type: ignore[misc]
+class BatchedLink(Link):  # type: ignore[misc]
     """A veth pair that `BatchedMininet` makes along with all the others.
 
     Between switches it is slower than patch ports, but can be captured and shaped.
@@ -171,7 +171,7 @@ class _BatchedTCIntf(TCIntf):  # type: ignore[misc]
         return [command % ("", self) for command in commands]
 
 
-class _ShapedLink(_BatchedLink, TCLink):  # type: ignore[misc]
+class _ShapedLink(BatchedLink, TCLink):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, cls1=_BatchedTCIntf, cls2=_BatchedTCIntf, **kwargs)
 
@@ -200,7 +200,7 @@ class CacheTopo(Topo):  # type: ignore[misc]
             if node != network.origin:
                 self._attach(USERS, node, addresses.users_mac(node), switch, addresses.USERS_PORT)
         ports = [addresses.link_ports(network, node) for node in range(network.origin + 1)]
-        unshaped = _BatchedLink if capturable else OVSLink
+        unshaped = BatchedLink if capturable else OVSLink
         for link in network.links + network.origin_links:
             self.addLink(
                 switch_name(link.source),
@@ -212,20 +212,20 @@ class CacheTopo(Topo):  # type: ignore[misc]
             )
 
     def _attach(self, host: str, host_port: int, mac: str, switch: str, port: int) -> None:
-        self.addLink(host, switch, host_port, port, cls=_BatchedLink, addr1=mac)
+        self.addLink(host, switch, host_port, port, cls=BatchedLink, addr1=mac)
 
 
 class BatchedMininet(Mininet):  # type: ignore[misc]
-    """Makes all of a `CacheTopo`'s veth pairs with one process, and shapes them with another.
+    """Makes all of a topology's veth pairs with one process, and shapes them with another.
     Hosts start side by side."""
 
     def addHost(self, name: str, **params: Any) -> Any:
         return super().addHost(name, starts_later=not self.built, **params)
 
-    def buildFromTopo(self, topo: CacheTopo) -> None:
+    def buildFromTopo(self, topo: Topo) -> None:
         super().buildFromTopo(topo)
-        self._on_every_host(_ConfiguredHost.start)
-        pairs = [link for link in self.links if isinstance(link, _BatchedLink)]
+        self._on_every_host(ConfiguredHost.start)
+        pairs = [link for link in self.links if isinstance(link, BatchedLink)]
         _run_batch("ip", [command for link in pairs for command in link.ip_commands()])
 
     def configHosts(self) -> None:

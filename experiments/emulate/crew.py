@@ -34,11 +34,11 @@ _CONNECT_SECONDS = 180
 _SECRET_BYTES = 16
 
 
-class Controller:
+class ControllerProcess:
     """`folder` is private. The socket in it listens on while no controller runs."""
 
     def __init__(
-        self, processes: Processes, folder: Path, ryu_manager: str | None, port: int
+        self, processes: Processes, folder: Path, ryu_manager: str | None, port: int, app: str
     ) -> None:
         self._processes = processes
         self._folder = folder
@@ -49,7 +49,7 @@ class Controller:
             self._command = [ryu_manager]
             self._environment["PYTHONPATH"] = str(_link_sources(folder))
         self._command += ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(port)]
-        self._command.append("cachelab.controller.app")
+        self._command.append(app)
         self._listener = socket.socket(socket.AF_UNIX)
         self._listener.bind(str(folder / SOCKET_NAME))
         self._listener.listen(socket.SOMAXCONN)
@@ -67,23 +67,32 @@ class Controller:
     def call(self, name: str, value: Any = None) -> asyncio.Future[Any]:
         return self._channel.call(name, value)
 
-    def configure(self, spec: SessionSpec) -> Awaitable[None]:
-        self._spec = spec
-        return _in_time(self.call("configure", codec.encode(spec)))
-
-    async def converge(self, outage: Outage) -> None:
-        await _in_time(self.call("converge", (sorted(outage.links), sorted(outage.daemons))))
-
     def kill(self) -> None:
         self._processes.stop(self._process)
         self._channel.close()
 
+    def close(self) -> None:
+        self._listener.close()
+
+
+class Controller(ControllerProcess):
+    """The one that forwards by content."""
+
+    def __init__(
+        self, processes: Processes, folder: Path, ryu_manager: str | None, port: int
+    ) -> None:
+        super().__init__(processes, folder, ryu_manager, port, "cachelab.controller.app")
+
+    def configure(self, spec: SessionSpec) -> Awaitable[None]:
+        self._spec = spec
+        return in_time(self.call("configure", codec.encode(spec)))
+
+    async def converge(self, outage: Outage) -> None:
+        await in_time(self.call("converge", (sorted(outage.links), sorted(outage.daemons))))
+
     async def restart(self, dead: list[int]) -> None:
         await self.start()
         await self.configure(msgspec.structs.replace(self._spec, resumes_without=dead))
-
-    def close(self) -> None:
-        self._listener.close()
 
 
 class Daemons:
@@ -133,7 +142,7 @@ class Daemons:
             self.kill(node)
 
 
-async def _in_time(answer: Awaitable[Any]) -> None:
+async def in_time(answer: Awaitable[Any]) -> None:
     try:
         await asyncio.wait_for(answer, _CONNECT_SECONDS)
     except asyncio.TimeoutError:

@@ -1,4 +1,4 @@
-"""Starts the origin and the daemons on their hosts."""
+"""Starts processes, such as the origin and the daemons, on their hosts."""
 
 import socket
 import sys
@@ -19,9 +19,16 @@ class Running(NamedTuple):
 
 
 class Hosts:
-    """`popen_on` gives a node's host's popen."""
+    """`popen_on` gives a node's host's popen. Modules are named within `package`."""
 
-    def __init__(self, processes: Processes, folder: Path, popen_on: Callable[[int], Any]) -> None:
+    def __init__(
+        self,
+        processes: Processes,
+        folder: Path,
+        popen_on: Callable[[int], Any],
+        package: str = "cachelab.cache_app.daemon",
+    ) -> None:
+        self._package = package
         self._processes = processes
         self._folder = folder
         self._popen_on = popen_on
@@ -29,7 +36,7 @@ class Hosts:
     async def start(self, node: int, module: str, title: str, log_name: str) -> Running:
         ours, theirs = socket.socketpair()
         # The last argument is only there to tell the processes apart in `ps`.
-        command = [sys.executable, "-u", "-m", f"cachelab.cache_app.daemon.{module}"]
+        command = [sys.executable, "-u", "-m", f"{self._package}.{module}"]
         command.append(host_name(node))
         with theirs:
             process = self._processes.start(

@@ -12,13 +12,18 @@ class Terminal(msgspec.Struct):
     folder: str
 
 
-class Job(msgspec.Struct):
-    experiment: Experiment
+class Premises(msgspec.Struct):
+    """What every kind of worker gets, beside its own kind of job."""
+
     # The folder for logs: an inherited descriptor, and the path to show in messages.
     logs_descriptor: int
     logs_path: str
     owner: tuple[int, int] | None
     ryu_manager: str | None
+
+
+class Job(msgspec.Struct):
+    experiment: Experiment
     # Set for a shell in place of the workload.
     terminal: Terminal | None
     # The folder for captures, inherited; None for a run without.

@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from cachelab.cache_app import codec
@@ -21,7 +21,7 @@ from ..monitor import Monitor
 from ..output.folder import Folder, OutputFolder
 from ..recording import Interval, Recording
 from ..workloads import Trace
-from .job import Job, Terminal
+from .job import Job, Premises, Terminal
 from .probes import tool_path, unshare_command
 from .processes import last_lines
 from .requirements import ryu_manager
@@ -29,31 +29,62 @@ from .requirements import ryu_manager
 _STOP_CHECK_SECONDS = 0.1
 _READ_BYTES = 1 << 20
 
+Handlers = Mapping[str, Callable[[Any], None]]
+
 
 def emulate(
     experiment: Experiment, monitor: Monitor, folder: OutputFolder, as_shell: bool = False
 ) -> None:
-    """The worker ends when this process does, however it ends: its socket then closes."""
-    ours, theirs = socket.socketpair()
+    handlers: Handlers = {
+        "interval": lambda value: monitor.observe(value[0], codec.decode_as(value[1], Interval)),
+        "recording": lambda value: monitor.recordings.append(codec.decode_as(value, Recording)),
+    }
     with contextlib.ExitStack() as stack:
-        stack.enter_context(ours)
-        log = stack.enter_context(folder.logs.create("worker.log"))
-        logs = stack.enter_context(_lending_folder(folder.logs))
         terminal = stack.enter_context(_lending_terminal()) if as_shell else None
-        inherited = [logs, *(terminal.descriptors if terminal else ())]
+        inherited = list(terminal.descriptors if terminal else ())
         captures = None
         if experiment.scenario.emulation.capture:
             captures = stack.enter_context(_lending_folder(_capture_folder(folder)))
             inherited.append(captures)
         if isinstance(experiment.workload, Trace):
             inherited.append(experiment.workload.descriptor)
+        launch(
+            f"{__package__}.worker",
+            Job(experiment, terminal, captures),
+            monitor,
+            folder,
+            handlers,
+            inherited,
+            passes_on_ctrl_c=as_shell and sys.stdin.isatty(),
+        )
+    if captures is not None:
+        write_audit(folder, experiment, monitor.recordings)
+
+
+def launch(
+    module: str,
+    job: object,
+    monitor: Monitor,
+    folder: OutputFolder,
+    handlers: Handlers,
+    inherited: Sequence[int] = (),
+    passes_on_ctrl_c: bool = False,
+) -> None:
+    """Has the `Supervisor` in `module` do the job; `handlers` take what it reports.
+
+    The worker ends when this process does, however it ends: its socket then closes."""
+    ours, theirs = socket.socketpair()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(ours)
         with theirs:
+            log = stack.enter_context(folder.logs.create("worker.log"))
+            logs = stack.enter_context(_lending_folder(folder.logs))
             worker = subprocess.Popen(
-                [*unshare_command(), sys.executable, "-m", f"{__package__}.worker"],
+                [*unshare_command(), sys.executable, "-m", module],
                 stdin=theirs.fileno(),
                 stdout=log,
                 stderr=log,
-                pass_fds=inherited,
+                pass_fds=[logs, *inherited],
                 env=_environment(),
                 # So that no file of the user's stands in for a module.
                 cwd="/",
@@ -62,27 +93,17 @@ def emulate(
             )
         stack.callback(worker.wait)
         stack.callback(ours.close)
-        job = Job(
-            experiment,
-            logs,
-            str(folder.logs.path),
-            folder.logs.owner,
-            ryu_manager(),
-            terminal,
-            captures,
-        )
-        follower = _Follower(ours, monitor)
-        if as_shell and sys.stdin.isatty():
+        premises = Premises(logs, str(folder.logs.path), folder.logs.owner, ryu_manager())
+        follower = _Follower(ours, monitor, handlers)
+        if passes_on_ctrl_c:
             before = signal.signal(signal.SIGINT, follower.note_interrupt)
             stack.callback(signal.signal, signal.SIGINT, before)
-        follower.follow(codec.encode(job))
+        follower.follow(codec.encode(premises), codec.encode(job))
     if follower.error:
         raise RunError(follower.error)
     if not follower.is_done:
         path = folder.logs.path / "worker.log"
         raise RunError(f"The emulation's worker died. {last_lines(path, str(path))}")
-    if captures is not None:
-        write_audit(folder, experiment, monitor.recordings)
 
 
 def _capture_folder(folder: Folder) -> Folder:
@@ -130,21 +151,22 @@ def _environment() -> dict[str, str]:
 
 
 class _Follower:
-    def __init__(self, connection: socket.socket, monitor: Monitor) -> None:
+    def __init__(self, connection: socket.socket, monitor: Monitor, handlers: Handlers) -> None:
         self.is_done = False
         self._is_interrupted = False
         self.error: str | None = None
         self._connection = connection
         self._monitor = monitor
+        self._handlers = handlers
         self._calls = Calls(connection.sendall, self._dispatch)
 
     def note_interrupt(self, *_: object) -> None:
         self._is_interrupted = True
 
-    def follow(self, job: bytes) -> None:
+    def follow(self, premises: bytes, job: bytes) -> None:
         has_asked_to_stop = False
         with contextlib.suppress(ConnectionError):
-            self._calls.call("run", job, self._finish)
+            self._calls.call("run", (premises, job), self._finish)
             while not self.is_done:
                 if self._monitor.stop_requested and not has_asked_to_stop:
                     self._calls.call("stop")
@@ -164,8 +186,6 @@ class _Follower:
     def _dispatch(self, name: str, value: Any, respond: Respond) -> None:
         if name == "progress":
             self._monitor.progress(*value)
-        elif name == "interval":
-            self._monitor.observe(value[0], codec.decode_as(value[1], Interval))
         else:
-            self._monitor.recordings.append(codec.decode_as(value, Recording))
+            self._handlers[name](value)
         respond(None)

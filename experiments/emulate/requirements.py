@@ -96,18 +96,22 @@ def require_emulable(experiment: Experiment) -> None:
         raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
 
 
+def require_machine(scenario_name: str, controller: str) -> None:
+    for check in machine_checks():
+        if check.problem:
+            raise InputError(check.problem)
+    if controller == "ryu" and not ryu_manager():
+        raise InputError(
+            f"{scenario_name}, emulation.controller: ryu-manager was not found. Run "
+            f"scripts/install-ryu in cachelab's checkout, or set {RYU_VARIABLE} to its path."
+        )
+
+
 def require(experiment: Experiment) -> None:
     """Raises InputError unless this machine can emulate this experiment.
     Warns of what it cannot shape."""
     require_emulable(experiment)
-    for check in machine_checks():
-        if check.problem:
-            raise InputError(check.problem)
-    if experiment.scenario.emulation.controller == "ryu" and not ryu_manager():
-        raise InputError(
-            f"{experiment.name}, emulation.controller: ryu-manager was not found. Run "
-            f"scripts/install-ryu in cachelab's checkout, or set {RYU_VARIABLE} to its path."
-        )
+    require_machine(experiment.name, experiment.scenario.emulation.controller)
     if experiment.scenario.emulation.datapath == "kernel" and (
         problem := _kernel_datapath_problem()
     ):

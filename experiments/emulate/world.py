@@ -13,6 +13,7 @@ from typing import Any
 
 from mininet.net import Mininet
 from mininet.node import RemoteController
+from mininet.topo import Topo
 
 from cachelab.topos.addresses import HOST_PORT
 from cachelab.topos.errors import RunError
@@ -67,19 +68,16 @@ def start_switch_daemons(
     return start("ovs-vswitchd", "ovs-vswitchd.log", command, env=environment).pid
 
 
-class World:
-    def __init__(self, experiment: Experiment) -> None:
-        network, emulation = experiment.setting.network, experiment.scenario.emulation
-        self._datapath = emulation.datapath
-        self._caches_flows = caches_flows(experiment)
-        self._shaping = shaping = Shaping(experiment)
+class Fabric:
+    """The hosts and switches of a topology, under the run's own controller."""
+
+    def __init__(self, topo: Topo, datapath: str = "user") -> None:
+        self._datapath = datapath
         # Mininet would otherwise raise limits of the whole machine.
         Mininet.inited = True
         self.mininet = BatchedMininet(
-            topo=CacheTopo(
-                network, emulation.capture, shaping.link_options(), shaping.route_options()
-            ),
-            switch=partial(Switch, datapath=self._datapath),
+            topo=topo,
+            switch=partial(Switch, datapath=datapath),
             controller=partial(_Controller, ip="127.0.0.1", port=OPENFLOW_PORT),
         )
 
@@ -94,6 +92,20 @@ class World:
             _open_sending_socket()
             enlarge_port_buffers(switch_daemon)
 
+    def popen_on(self, node: int) -> Any:
+        return self.mininet[host_name(node)].popen
+
+
+class World(Fabric):
+    def __init__(self, experiment: Experiment) -> None:
+        network, emulation = experiment.setting.network, experiment.scenario.emulation
+        self._caches_flows = caches_flows(experiment)
+        self._shaping = shaping = Shaping(experiment)
+        super().__init__(
+            CacheTopo(network, emulation.capture, shaping.link_options(), shaping.route_options()),
+            emulation.datapath,
+        )
+
     def description(self) -> dict[str, Any]:
         """For the results."""
         return {
@@ -101,9 +113,6 @@ class World:
             "flow_cache": self._caches_flows,
             "shaping": self._shaping.summary(),
         }
-
-    def popen_on(self, node: int) -> Any:
-        return self.mininet[host_name(node)].popen
 
 
 async def build(
