@@ -95,16 +95,19 @@ class Supervisor(ABC, Generic[R]):
         work = spawn(self._work(job, premises, processes))
         while not work.done():
             await asyncio.wait([work], timeout=_WATCH_SECONDS)
-            # A death comes first: it explains the faults that follow from it.
-            processes.check()
-            if self._fault:
-                raise self._fault
+            self._check(processes)
             if self._stop_at and (self._share_done is None or time.monotonic() > self._stop_at):
                 work.cancel()
                 return
             if self._share_done:
                 self._launcher.call("progress", (self._position, self._share_done()))
         work.result()
+
+    def _check(self, processes: Processes) -> None:
+        # A death comes first: it explains the faults that follow from it.
+        processes.check()
+        if self._fault:
+            raise self._fault
 
     def _is_stopping(self) -> bool:
         return self._stop_at is not None

@@ -1,0 +1,1 @@
+"""The processes on an emulation's hosts: real BitTorrent peers, by libtorrent."""

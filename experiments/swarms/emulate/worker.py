@@ -1,0 +1,100 @@
+"""The worker that plays swarms."""
+
+import asyncio
+import shutil
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from cachelab.cache_app import codec
+from cachelab.cache_app.channel import Channel
+from cachelab.cache_app.swarms.registry import BASELINE
+from cachelab.cache_app.swarms.torrent.messages import HostSpec
+from cachelab.cache_app.swarms.torrent.plan import Site
+
+from ...emulate.crew import ControllerProcess, in_time
+from ...emulate.hosts import Hosts, Running
+from ...emulate.job import Premises
+from ...emulate.processes import Processes
+from ...emulate.supervisor import Supervisor
+from ...emulate.world import OPENFLOW_PORT, PRIVATE, Fabric, start_switch_daemons
+from ..experiment import SwarmExperiment
+from ..recording import SwarmRecording
+from .network import TwoIsps
+from .player import Player
+from .scale import Scale
+
+_APP = "cachelab.controller.swarms_app"
+_FILES = PRIVATE / "files"
+_TITLES = {
+    Site.LOCAL: "The local peers' process",
+    Site.REMOTE: "The remote peers' process",
+    Site.CACHE: "The cache",
+}
+
+
+class Worker(Supervisor[SwarmRecording]):
+    async def _work(self, job: bytes, premises: Premises, processes: Processes) -> None:
+        self._experiment = experiment = codec.decode_as(job, SwarmExperiment)
+        await self._build(premises, processes)
+        for self._position in range(len(experiment.policies)):
+            await self._play(processes)
+            self._hand_over_recording()
+            if self._is_stopping():
+                return
+
+    async def _build(self, premises: Premises, processes: Processes) -> None:
+        uses_ryu = self._experiment.scenario.emulation.controller == "ryu"
+        manager = premises.ryu_manager if uses_ryu else None
+        self._controller = ControllerProcess(processes, PRIVATE, manager, OPENFLOW_PORT, _APP)
+        switch_daemon = start_switch_daemons(processes)
+        # In threads, so that a death or a request to stop is still noticed.
+        _, fabric = await asyncio.gather(
+            self._controller.start(),
+            asyncio.to_thread(Fabric, TwoIsps(len(self._experiment.sources))),
+        )
+        await asyncio.to_thread(fabric.start, switch_daemon)
+        self._hosts = Hosts(
+            processes, PRIVATE, fabric.popen_on, "cachelab.cache_app.swarms.torrent"
+        )
+
+    async def _play(self, processes: Processes) -> None:
+        experiment = self._experiment
+        policy = experiment.policies[self._position]
+        self._recording = recording = SwarmRecording()
+        async with self._fresh_hosts(has_cache=policy.name != BASELINE) as hosts:
+            await in_time(self._controller.call("configure", len(experiment.sources)))
+            player = Player(experiment, policy, hosts, self._controller, recording)
+            self._share_done = lambda: player.reached / experiment.duration
+            started = time.monotonic()
+            is_whole = await player.play(self._is_stopping)
+            recording.wall_seconds = time.monotonic() - started
+            self._share_done = None
+            # A run during which a process died or a file was wrong is not complete.
+            self._check(processes)
+            recording.complete = is_whole
+        if is_whole:
+            self._launcher.call("progress", (self._position, 1))
+
+    @asynccontextmanager
+    async def _fresh_hosts(self, has_cache: bool) -> AsyncIterator[dict[Site, Channel]]:
+        sites = [site for site in Site if has_cache or site is not Site.CACHE]
+        _FILES.mkdir()
+        running = await asyncio.gather(*map(self._start_host, sites))
+        yield {site: host.channel for site, host in zip(sites, running, strict=True)}
+        for host in running:
+            self._hosts.stop(host)
+        shutil.rmtree(_FILES)
+
+    async def _start_host(self, site: Site) -> Running:
+        log_name = f"{self._position + 1}-{site.name.lower()}.log"
+        host = await self._hosts.start(site, "host", _TITLES[site], log_name)
+        swarms, file_bytes = len(self._experiment.sources), Scale.of(self._experiment).file_bytes
+        await host.channel.call(
+            "start", codec.encode(HostSpec(site, swarms, file_bytes, str(_FILES)))
+        )
+        return host
+
+
+if __name__ == "__main__":
+    Worker().main()
