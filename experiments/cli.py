@@ -219,7 +219,7 @@ def init(
 
 @app.command("list")
 def list_choices() -> None:
-    """List the policies, their parameters, the evictions and the networks."""
+    """List the policies, allocators, evictions and networks, with their parameters."""
     from . import commands
 
     raise typer.Exit(commands.list_choices())

@@ -3,25 +3,30 @@
 import inspect
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import evictions, policies
+from cachelab.cache_app.swarms.registry import allocators
 from cachelab.topos.builtin import BUILT_IN
 from cachelab.topos.errors import InputError, suggest
 from cachelab.topos.sources import default_options
 
 from . import api, live
 from .emulate.launcher import emulate
-from .emulate.requirements import machine_checks, require, ryu_manager
+from .emulate.requirements import machine_checks, optional_checks, require, ryu_manager
+from .experiment import Experiment
 from .monitor import Monitor
 from .output import comparison
 from .output.folder import OutputFolder, PatientFolder, WriteError, write_new_file
 from .output.pages import TEMPLATES
 from .reproduce import TITLES
-from .scenario.document import parse_assignment
-from .scenario.resolve import load_experiment
+from .scenario.document import SWARMS, parse_assignment
+from .scenario.resolve import load_experiment, open_document
+from .swarms import tables as swarm_tables
+from .swarms.mixes import MIXES
 from .terminal import err, out, printable, progress_bars, show_table
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -35,17 +40,25 @@ def run(
     out_dir: Path | None,
     is_live: bool,
 ) -> int:
-    experiment = load_experiment(scenario, policies, dict(map(parse_assignment, settings)))
-    captures = experiment.scenario.emulation.capture
+    experiment = api.load(open_document(scenario), policies, dict(map(parse_assignment, settings)))
+    content = experiment if isinstance(experiment, Experiment) else None
+    if is_live and not content:
+        raise InputError("The live view shows a network of caches, not swarms. Remove --live.")
+    captures = bool(content and content.scenario.emulation.capture)
     if captures and backend != "emulate":
         raise InputError("The simulator has no packets to capture. Remove --capture, or emulate.")
     folder = api.prepare(experiment, backend, out_dir)
     verb = "Emulating" if backend == "emulate" else "Simulating"
-    err.print(f"{verb} {len(experiment.setting.network.nodes)} nodes.")
+    trial = api.trial_of(experiment, backend)
+    err.print(f"{verb} {trial.size} {trial.noun}.")
     try:
         with progress_bars([policy.label for policy in experiment.policies]) as progress:
             monitor = Monitor(progress)
-            with live.watching(experiment, monitor, serve=is_live, headline=True):
+            with (
+                live.watching(content, monitor, serve=is_live, headline=True)
+                if content
+                else nullcontext()
+            ):
                 results = api.execute(experiment, backend, folder, monitor)
     except api.UnsavedError as error:
         _show_comparison(error.results)
@@ -67,7 +80,11 @@ def run(
 
 
 def _show_comparison(results: api.Results) -> None:
-    if results.runs:
+    if results.runs and results.summary.get("workload") == SWARMS:
+        rows = swarm_tables.comparison_rows([("", [run]) for run in results.runs])
+        show_table("Traffic of the cache's ISP", rows)
+        out.print(f"\n{swarm_tables.LEGEND}")
+    elif results.runs:
         show_table("Delivered to users", comparison.payload_rows(results.runs))
         if wire := comparison.wire_rows(results.runs):
             show_table("On the wire, from the switches' counters (difference)", wire)
@@ -151,6 +168,15 @@ def list_choices() -> int:
         for (key, meaning), users in meanings.items()
     ]
     show_table("Parameters", [["Name", "Of", "Meaning"], *rows], numeric=False)
+    rows = []
+    for name in allocators.names():
+        allocator = allocators.load(name)
+        defaults = {key: parameter.default for key, parameter in parameters_of(allocator).items()}
+        rows.append([name, _first_line(allocator), _assignments(defaults)])
+    headings = ["Name", "What it does", "Parameters"]
+    show_table('Allocators, for workload.kind = "swarms"', [headings, *rows], numeric=False)
+    rows = [[name, mix.description] for name, mix in MIXES.items()]
+    show_table("Mixes of swarms", [["Name", "What it is"], *rows], numeric=False)
     rows = [[name, _first_line(evictions.load(name))] for name in evictions.names()]
     show_table("Eviction", [["Name", "What it does"], *rows], numeric=False)
     rows = [
@@ -166,9 +192,12 @@ def doctor() -> int:
     checks = list(machine_checks())
     for subject, problem in checks:
         out.print(f"FAIL  {subject}: {problem}" if problem else f"ok    {subject}")
+    is_able = not any(check.problem for check in checks)
+    for subject, problem in optional_checks() if is_able else ():
+        out.print(f"-     {subject}: {problem}" if problem else f"ok    {subject}")
     found = ryu_manager()
     out.print(f"ok    Ryu: {found}" if found else "-     Ryu: not found; it is optional")
-    if any(check.problem for check in checks):
+    if not is_able:
         out.print("Only --backend simulate works here.")
         return BAD_INPUT
     out.print("This machine can emulate and simulate.")

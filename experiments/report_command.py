@@ -6,7 +6,7 @@ from cachelab.topos.errors import InputError
 
 from . import terminal
 from .output.folder import OutputFolder, WriteError
-from .output.report import Report
+from .output.reporting import report_on
 from .output.stored import read_folder
 
 FIGURE_KINDS = ("svg", "pdf")
@@ -25,7 +25,7 @@ def report(folders: list[Path], out: Path | None, figures: str | None) -> int:
                 f"{path}: the report would go inside this folder, which is never changed. "
                 "Use an --out elsewhere."
             )
-    page = Report(stored)
+    page = report_on(stored)
     images = page.figures(figures) if figures else {}
     folder = OutputFolder(out, "report")
     try:

@@ -4,7 +4,10 @@ import pytest
 import tomli
 
 from cachelab.cache_app.policies.registry import POLICIES, evictions
+from cachelab.cache_app.swarms.registry import ALLOCATORS
 from cachelab.experiments.scenario import schema
+from cachelab.experiments.swarms import schema as swarm_schema
+from cachelab.experiments.swarms.mixes import MIXES
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +36,13 @@ def test_every_page_policy_eviction_and_key_is_listed():
     sections = [value for name, value in vars(schema).items() if name.endswith("Section")]
     keys = {key for section in sections for key in section.__struct_fields__}
     assert [key for key in keys if not re.search(rf"[`\n.]{key}\b", scenarios)] == []
+
+
+def test_every_allocator_mix_and_key_of_swarms_is_listed():
+    text = "".join(page.read_text() for page in PAGES if page.name.startswith("swarms"))
+    sections = [value for name, value in vars(swarm_schema).items() if name.endswith("Section")]
+    keys = {key for section in sections for key in section.__struct_fields__}
+    assert [n for n in [*ALLOCATORS, *MIXES, *keys] if not re.search(rf'[`.\n"]{n}\b', text)] == []
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):

@@ -17,7 +17,7 @@ from ..output.outcome import Outcome
 from ..scenario.checking import check_table
 from ..scenario.document import Document, Key
 from ..scenario.policies import check_policies, resolve_policies
-from ..scenario.resolve import open_document, resolve_document
+from ..scenario.resolve import open_document, refuse_swarms, resolve_document
 from ..scenario.schema import CheckSection, Scenario
 from ..simulate import simulate
 from .verdict import Finding, Job, Verdict
@@ -40,6 +40,7 @@ def grade(job: Job) -> Verdict:
 
 def _grade(job: Job) -> Verdict:
     document = open_document(job.scenario)
+    refuse_swarms(document)
     scenario = check_table(document, (), document.data, Scenario)
     if not scenario.check:
         raise InputError(

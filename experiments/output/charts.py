@@ -1,7 +1,7 @@
 """The report's charts, as "svg" or "pdf"."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -23,32 +23,40 @@ def comparison_chart(pools: Sequence[Pool], kind: str) -> bytes:
         panels = figure.subplots(1, 3, sharey=True)
         for axes, (metric, title) in zip(panels, AXIS_TITLES.items(), strict=True):
             for row, (pool, at) in enumerate(entries):
-                mean, margin = Estimate.of([f.runs[at]["metrics"][metric] for f in pool.folders])
-                error = margin if len(pool.folders) > 1 else None
-                colour = COLOURS[row % len(COLOURS)]
-                axes.barh(row, mean, 0.7, xerr=error, capsize=3, color=colour, alpha=0.8)
+                draw_bar(axes, row, [f.runs[at]["metrics"][metric] for f in pool.folders])
                 bounds = [folder.summary["bound"]["ntc"] for folder in pool.folders]
                 if metric == "ntc" and None not in bounds:
                     axes.plot([Estimate.of(bounds).mean] * 2, [row - 0.5, row + 0.5], "k:")
                     title = f"{AXIS_TITLES[metric]}; dotted: the bound"
             axes.set(xlabel=title)
-            axes.locator_params(axis="x", nbins=5)
-            axes.grid(visible=False, axis="y")
             if axes.get_xlim()[1] > 1000:
                 axes.xaxis.set_major_formatter(EngFormatter())
-        labels = [plain_label(pool.labels[at]) for pool, at in entries]
-        panels[0].set_yticks(range(len(entries)), labels, parse_math=False)
-        panels[0].invert_yaxis()
+        label_bars(panels, [pool.labels[at] for pool, at in entries])
         return to_image(figure, kind)
 
 
-def over_time(pools: Sequence[Pool], kind: str) -> bytes:
+def draw_bar(axes: Any, row: int, samples: Sequence[float]) -> None:
+    mean, margin = Estimate.of(samples)
+    error = margin if len(samples) > 1 else None
+    axes.barh(row, mean, 0.7, xerr=error, capsize=3, color=COLOURS[row % len(COLOURS)], alpha=0.8)
+
+
+def label_bars(panels: Any, labels: Sequence[str]) -> None:
+    """For panels that share their rows."""
+    for axes in panels:
+        axes.locator_params(axis="x", nbins=5)
+        axes.grid(visible=False, axis="y")
+    panels[0].set_yticks(range(len(labels)), list(map(plain_label, labels)), parse_math=False)
+    panels[0].invert_yaxis()
+
+
+def over_time(pools: Sequence[Pool], kind: str, titles: Mapping[str, str] = AXIS_TITLES) -> bytes:
     """The three headline metrics against workload time, a line for each policy."""
     labels = [label for pool in pools for label in pool.labels]
     series = [s for pool in pools for s in zip(*(f.series for f in pool.folders), strict=True)]
     warmup = min(pool.folders[0].scenario["workload"].get("warmup", 0) for pool in pools)
     with styled_figure(11, 3.4 + 0.06 * len(labels)) as figure:
-        for axes, (metric, title) in zip(figure.subplots(1, 3), AXIS_TITLES.items(), strict=True):
+        for axes, (metric, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
             lines = [_plot_mean(axes, seeds, metric) for seeds in series]
             if warmup:
                 axes.axvspan(0, warmup, color="#eeeeee", zorder=0)

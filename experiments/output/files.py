@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import msgspec
 import tomli_w
 
 from cachelab.cache_app.plugins import is_in_file
+from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.topos.readers.from_networkx import GRAPH_SOURCE
 from cachelab.topos.readers.gml import gml_text
 from cachelab.topos.sources import is_built_in
@@ -28,12 +29,16 @@ FORMAT = 1
 GRAPH_FILE = "network.gml"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+Rows = list[dict[str, Any]]
+
 
 def write_scenario(folder: Folder, experiment: Experiment) -> None:
     """Writes what is needed to repeat the run."""
     if experiment.scenario.topology.source == GRAPH_SOURCE:
         folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
-    folder.write("scenario.toml", _scenario_text(experiment, folder.path))
+    folder.write(
+        "scenario.toml", scenario_text(experiment.scenario, experiment.policies, folder.path)
+    )
 
 
 def write_results(
@@ -41,30 +46,60 @@ def write_results(
 ) -> dict[str, Any]:
     """Writes the JSON and CSV files, and returns what summary.json holds."""
     runs = [outcome.summary for outcome in outcomes]
+    summary = write_summary(folder, runs, len(experiment.policies), error, bound=bound._asdict())
+    parts = [
+        {
+            "timeseries": outcome.timeseries,
+            "nodes": [{"node": name} | row for name, row in run["nodes"].items()],
+            "links": outcome.links,
+        }
+        for outcome, run in zip(outcomes, runs, strict=True)
+    ]
+    totals = [
+        {
+            "wire": {key: run["wire"] and run["wire"][key] for key in COMPARED},
+            "details": run["details"],
+        }
+        for run in runs
+    ]
+    write_tables(folder, ("timeseries", "nodes", "links"), runs, parts, totals)
+    folder.write(VIEWS_FILE, views_text(experiment, outcomes))
+    return summary
+
+
+def write_summary(
+    folder: Folder, runs: Rows, policies: int, error: str | None, **more: Any
+) -> dict[str, Any]:
     summary = {
         "format": FORMAT,
         "version": version("cachelab"),
-        "complete": sum(run["complete"] for run in runs) == len(experiment.policies),
+        "complete": sum(run["complete"] for run in runs) == policies,
         "error": error,
-        "bound": bound._asdict(),
+        **more,
         "runs": runs,
     }
     folder.write("summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
-    tables: dict[str, list[dict[str, Any]]] = {
-        name: [] for name in ("summary", "timeseries", "nodes", "links")
-    }
-    for outcome, run in zip(outcomes, runs, strict=True):
-        names = {"policy": run["policy"], "label": run["label"]}
-        totals = {key: run[key] for key in ("backend", "seed", "complete")} | run["metrics"]
-        totals["wire"] = {key: run["wire"] and run["wire"][key] for key in COMPARED}
-        tables["summary"].append(names | totals | {"details": run["details"]})
-        tables["timeseries"] += [names | row for row in outcome.timeseries]
-        tables["nodes"] += [names | {"node": name} | row for name, row in run["nodes"].items()]
-        tables["links"] += [names | row for row in outcome.links]
+    return summary
+
+
+def write_tables(
+    folder: Folder,
+    names: Sequence[str],
+    runs: Rows,
+    parts: Sequence[Mapping[str, Rows]],
+    totals: Rows | None = None,
+) -> None:
+    """Writes summary.csv and the named tables. Each run has its rows of those in `parts`, and
+    any further columns of summary.csv in `totals`."""
+    tables: dict[str, Rows] = {name: [] for name in ("summary", *names)}
+    for run, part, more in zip(runs, parts, totals or [{}] * len(runs), strict=True):
+        keys = {"policy": run["policy"], "label": run["label"]}
+        state = {key: run[key] for key in ("backend", "seed", "complete")}
+        tables["summary"].append(keys | state | run["metrics"] | more)
+        for name in names:
+            tables[name] += [keys | row for row in part[name]]
     for name, rows in tables.items():
         folder.write(f"{name}.csv", csv_text(rows))
-    folder.write(VIEWS_FILE, views_text(experiment, outcomes))
-    return summary
 
 
 def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
@@ -76,7 +111,7 @@ def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def _scenario_text(experiment: Experiment, folder: Path) -> str:
+def scenario_text(scenario: msgspec.Struct, policies: list[PolicySpec], folder: Path) -> str:
     """The scenario with every default filled in, and its paths relative to `folder`."""
 
     def relative(path: str) -> str:
@@ -86,18 +121,19 @@ def _scenario_text(experiment: Experiment, folder: Path) -> str:
             # Windows has no relative path between drives.
             return path
 
-    data = msgspec.to_builtins(experiment.scenario)
-    if data["topology"]["source"] == GRAPH_SOURCE:
+    data = msgspec.to_builtins(scenario)
+    source = data.get("topology", {}).get("source")
+    if source == GRAPH_SOURCE:
         data["topology"]["source"] = GRAPH_FILE
-    elif not is_built_in(data["topology"]["source"]):
-        data["topology"]["source"] = relative(data["topology"]["source"])
+    elif source and not is_built_in(source):
+        data["topology"]["source"] = relative(source)
     for section, key in (("workload", "file"), ("catalog", "folder")):
-        if data[section][key]:
+        if data.get(section, {}).get(key):
             data[section][key] = relative(data[section][key])
-    for policy in experiment.policies:
+    for policy in policies:
         table = {"name": policy.name, "label": policy.label, **policy.parameters}
         for key in ("name", "eviction"):
-            if is_in_file(table[key]):
+            if is_in_file(str(table.get(key))):
                 file, _, class_name = table[key].rpartition(":")
                 table[key] = f"{relative(file)}:{class_name}"
         data["policy"].append(table)

@@ -45,6 +45,11 @@ def short_names(folders: Sequence[Stored]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(folder.path) for folder in folders]
 
 
+def prefixes_of(folders: Sequence[Stored]) -> list[str]:
+    """What goes before each folder's labels."""
+    return [f"{name}: " for name in short_names(folders)] if len(folders) > 1 else [""]
+
+
 def pools_of(folders: Sequence[Stored]) -> list[Pool]:
     pools: list[Pool] = []
     for folder, name in zip(folders, short_names(folders), strict=True):

@@ -12,7 +12,7 @@ import msgspec
 from . import charts, comparison
 from .pages import render as render
 from .pages import script
-from .pooling import comparison_rows, difference_rows, pools_of, short_names
+from .pooling import comparison_rows, difference_rows, pools_of, prefixes_of
 from .stored import Stored
 from .views import Views, network_map
 
@@ -21,8 +21,7 @@ class Report:
     def __init__(self, folders: Sequence[Stored]) -> None:
         self._folders = folders
         self._pools = pools_of(folders)
-        names = short_names(folders)
-        self._prefixes = [f"{name}: " for name in names] if len(folders) > 1 else [""]
+        self._prefixes = prefixes_of(folders)
 
     def text(self, destination: Path) -> str:
         """`destination` is the page's folder, from which its links start."""

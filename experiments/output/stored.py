@@ -4,7 +4,7 @@ import csv
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,8 @@ from cachelab.cache_app.plugins import is_in_file
 from cachelab.topos.errors import InputError
 from cachelab.topos.sources import is_built_in
 
+from ..scenario.document import SWARMS
+from ..swarms import tables as swarm_tables
 from . import comparison
 from .files import FORMAT
 from .views import VIEWS_FILE, VIEWS_FORMAT, Views
@@ -40,6 +42,10 @@ class Stored:
     @property
     def runs(self) -> list[dict[str, Any]]:
         return list(self.summary["runs"])
+
+    @property
+    def is_of_swarms(self) -> bool:
+        return self.summary.get("workload") == SWARMS
 
     @property
     def seed(self) -> int:
@@ -80,7 +86,8 @@ def read_folder(path: Path) -> Stored:
         )
     with _reading(path / "summary.json") as file:
         summary = _read_json(file, FORMAT)
-        _check_summary(summary)
+        is_of_swarms = summary.get("workload") == SWARMS
+        (_check_swarm_summary if is_of_swarms else _check_summary)(summary)
     with _reading(path / "scenario.toml") as file:
         text = file.read_text(encoding="utf-8")
         scenario = tomli.loads(text)
@@ -88,7 +95,8 @@ def read_folder(path: Path) -> Stored:
     stored = Stored(path, summary, text, scenario, [{} for _ in summary["runs"]], None)
     if (path / "timeseries.csv").exists():
         with _reading(path / "timeseries.csv") as file:
-            stored.series = _read_series(file, [run["label"] for run in stored.runs])
+            metrics = swarm_tables.TRAFFIC if is_of_swarms else comparison.TITLES
+            stored.series = _read_series(file, [run["label"] for run in stored.runs], metrics)
     if (path / VIEWS_FILE).exists():
         with _reading(path / VIEWS_FILE) as file:
             stored.views = msgspec.convert(_read_json(file, VIEWS_FORMAT), Views)
@@ -108,8 +116,7 @@ class _ScenarioKeys(msgspec.Struct):
 
 def _check_summary(summary: dict[str, Any]) -> None:
     """Raises if anything that the report takes from it is missing."""
-    if missing := {"version", "complete", "error", "bound", "runs"} - summary.keys():
-        raise KeyError(min(missing))
+    _check_keys(summary, "bound")
     runs = summary["runs"]
     comparison.bound_note(summary["bound"])
     comparison.payload_rows(runs)
@@ -119,6 +126,21 @@ def _check_summary(summary: dict[str, Any]) -> None:
     for run in runs:
         comparison.node_rows(run)
         msgspec.convert(run["backend"], str)
+
+
+def _check_swarm_summary(summary: dict[str, Any]) -> None:
+    _check_keys(summary, "name")
+    msgspec.convert(summary["name"], str)
+    for run in summary["runs"]:
+        swarm_tables.comparison_rows([("", [run])])
+        swarm_tables.swarm_rows([run])
+        swarm_tables.caveats(run)
+        msgspec.convert((run["backend"], run["wire"]), tuple[str, dict[str, Any] | None])
+
+
+def _check_keys(summary: dict[str, Any], own: str) -> None:
+    if missing := {"version", "complete", "error", "runs", own} - summary.keys():
+        raise KeyError(min(missing))
 
 
 @contextmanager
@@ -144,12 +166,12 @@ def _read_json(file: Path, known_format: int) -> dict[str, Any]:
     return data
 
 
-def _read_series(file: Path, labels: list[str]) -> list[Series]:
+def _read_series(file: Path, labels: list[str], metrics: Iterable[str]) -> list[Series]:
     series: dict[str, Series] = {}
     with file.open(newline="", encoding="utf-8") as lines:
         for row in csv.DictReader(lines):
-            if float(row["requests"]):
-                values = {key: float(row[key]) for key in comparison.TITLES}
+            if float(row.get("requests", 1)):
+                values = {key: float(row[key]) for key in metrics}
                 series.setdefault(row["label"], {})[float(row["time"])] = values
     # A label that looks like a formula was written with a leading quote.
     return [series.get(label) or series.get(f"'{label}", {}) for label in labels]

@@ -50,10 +50,7 @@ def resolve_document(
     document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
 ) -> Experiment:
     document.apply(policies, overrides or {})
-    if document.is_of_swarms():
-        raise document.error(
-            ("workload", "kind"), "swarms have no network of caches. Use `cachelab run` or `sweep`."
-        )
+    refuse_swarms(document)
     graph = _take_graph(document)
     scenario = check_table(document, (), document.data, Scenario)
     for position, check in enumerate(scenario.check or ()):
@@ -80,6 +77,13 @@ def resolve_document(
     scenario.policy = []
     outages = resolve_events(document, scenario, network, workload.duration)
     return Experiment(document.name, scenario, setting, workload, specs, interval, site, outages)
+
+
+def refuse_swarms(document: Document) -> None:
+    if document.is_of_swarms():
+        raise document.error(
+            ("workload", "kind"), "swarms have no network of caches. Use `cachelab run` or `sweep`."
+        )
 
 
 def resolve_interval(document: Document, given: float | None, duration: float) -> float:

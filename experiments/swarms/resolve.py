@@ -27,6 +27,8 @@ def resolve_swarms(document: Document) -> SwarmExperiment:
     for section in Scenario.__struct_fields__:
         if section in document.data and section not in SwarmScenario.__struct_fields__:
             raise document.error((section,), "swarms have no use for this table. Remove it.")
+    if isinstance(emulation := document.data.get("emulation"), dict) and "capture" in emulation:
+        raise document.error(("emulation", "capture"), "swarms are not captured. Remove it.")
     scenario = check_table(document, (), document.data, SwarmScenario)
     workload = scenario.workload
     sources = _sources(document, workload)

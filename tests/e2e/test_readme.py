@@ -12,6 +12,8 @@ def test_the_readmes_commands_work_in_order(tmp_path):
     for arguments in commands[2:]:
         done = cachelab(*arguments, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
-    backends = {read_summary(f)["runs"][0]["backend"] for f in tmp_path.glob("results/scenario-*")}
+    runs = tmp_path.glob("results/scenario-2*")
+    backends = {read_summary(folder)["runs"][0]["backend"] for folder in runs}
     assert backends == {"emulate", "simulate"}
     assert list(tmp_path.glob("results/rco-*/claims.json"))
+    assert list(tmp_path.glob("results/scenario-sweep-*/sweep.csv"))

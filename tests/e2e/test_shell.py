@@ -76,7 +76,8 @@ def test_requests_go_around_a_link_or_a_daemon_that_is_down(shell, policy):
     )
     assert done.returncode == 0, done.stderr
     assert re.search(r"from the cache at .*made\) -> <script> \(\d hops?, cost [56]\)", printed[2])
-    assert printed[6].startswith("4,096 bytes from the origin")
+    # The next cache on the path has a copy under lce; under nrr only the dead one had.
+    assert printed[6].startswith(f"4,096 bytes from the {'cache' if policy == 'lce' else 'origin'}")
     assert printed[7].startswith("4,096 bytes from the origin")
     assert printed[9] == "0 of 8,192 bytes used"
     assert printed[10].startswith("4,096 bytes from the cache")
