@@ -96,7 +96,7 @@ class Recording(msgspec.Struct):
     wire: Wire | None = None
     capture: Capture | None = None
     wall_seconds: float = 0
-    # Under the real pace, the most seconds that a request started late.
+    # Under the real pace, the most seconds that a request, a tick or a sample started late.
     worst_lag: float = 0
     # Emulation only: the datapath and the shaping, as summary.json gives them.
     emulation: dict[str, Any] | None = None

@@ -27,6 +27,8 @@ class Pacer:
     def __init__(self, pace: Pace, concurrency: int, in_order: bool) -> None:
         # The most that a request started after its time, in seconds.
         self.worst_lag = 0.0
+        # The same for a tick or a sample, which waits for the work before it.
+        self.worst_backlog = 0.0
         self._in_order = in_order
         self._by_clock = pace == "real"
         limit = {"lockstep": 1, "fast": concurrency, "real": _MOST_REAL_REQUESTS}[pace]
@@ -63,6 +65,7 @@ class Pacer:
         """Runs a tick or a sample. By the clock it runs beside the traffic, unless `alone`."""
         if self._by_clock and time:
             await self._wait_until(time)
+            work = partial(self._note_backlog, time, work)
             if not alone:
                 self._marks[kind] = spawn(_after(self._marks.get(kind), work))
                 return
@@ -92,6 +95,11 @@ class Pacer:
     async def drain(self) -> None:
         if pending := {*self._requests, *self._marks.values()}:
             await asyncio.wait(pending)
+
+    async def _note_backlog(self, time: float, work: Work) -> None:
+        assert self._zero is not None
+        self.worst_backlog = max(self.worst_backlog, _now() - self._zero - time)
+        await work()
 
     async def _wait_until(self, time: float) -> None:
         if self._by_clock:

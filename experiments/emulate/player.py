@@ -21,6 +21,7 @@ from ..workloads.batch import Batch
 from .datapath import settle_counters
 from .deployment import Deployment
 from .paces import Pacer
+from .shaping import Shaping
 from .users import Users, WrongBytes
 
 log = logging.getLogger(__name__)
@@ -85,6 +86,9 @@ class Player:
         if is_whole:
             self._recording.reports = await self._deployment.reports()
         self._recording.worst_lag = self._pacer.worst_lag
+        # Slow links and failures make work wait too, and that is no fault of this machine's.
+        if not (self._experiment.outages or Shaping(self._experiment).link_options()):
+            self._recording.worst_lag = max(self._pacer.worst_lag, self._pacer.worst_backlog)
         if self._failures and (fault := await self._deployment.policy_fault()):
             raise RunError(f"The policy failed in a daemon: {fault}")
         self._recording.complete = is_whole

@@ -127,7 +127,7 @@ def caveats(run: Run) -> list[str]:
     if not run.get("kept_pace", True):
         notes.append(
             f"this machine fell {run['worst_lag_seconds']:.1f} s behind the real pace. "
-            "Lower workload.rate."
+            "Lower workload.rate, or the policy's rounds."
         )
     if cut_off := run.get("cut_off"):
         notes.append(f"{cut_off:,} request(s) failed because no link led to the origin.")

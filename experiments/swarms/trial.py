@@ -46,7 +46,7 @@ class SwarmTrial:
     def write_results(self, monitor: Monitor, folder: Folder, error: str | None) -> dict[str, Any]:
         outcomes = outcomes_of(self._experiment, self._backend, self._recordings)
         runs = [outcome.summary for outcome in outcomes]
-        name, policies = Path(self._experiment.name).name, len(self._experiment.policies)
+        name, policies = Path(self._experiment.name).stem, len(self._experiment.policies)
         summary = write_summary(folder, runs, policies, error, workload=SWARMS, name=name)
         parts = [
             {
