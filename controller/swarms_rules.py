@@ -1,4 +1,4 @@
-"""The rules that join two ISPs, and the account of each swarm's traffic that their counters give."""
+"""The rules that join two ISPs, and each swarm's traffic by their counters."""
 
 from __future__ import annotations
 

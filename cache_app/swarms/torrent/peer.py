@@ -12,7 +12,6 @@ from .messages import PeerSpec
 from .plan import Site
 
 _NEVER_SECONDS = 1_000_000
-_UNLIMITED = -1
 _ALL_ADDRESSES = "0.0.0.0", "255.255.255.255"
 _DISABLED = int(libtorrent.enc_policy.disabled)
 # A peer talks only to those that the run names, and to those that call it.
@@ -55,6 +54,8 @@ _TUNING = {
     "aio_threads": 0,
     "hashing_threads": 0,
 }
+# Only its allocation holds the cache back: it chokes nobody, and needs no time to gather speed.
+_CACHE_TUNING = {"unchoke_slots_limit": -1, "send_buffer_low_watermark": 1 << 18}
 
 
 class Peer:
@@ -109,11 +110,10 @@ def _session(address: str, site: Site) -> libtorrent.session:
     settings: Any = {
         **_ISOLATION,
         **_TUNING,
+        **(_CACHE_TUNING if site is Site.CACHE else {}),
         "listen_interfaces": f"{address}:0",
         "outgoing_interfaces": address,
     }
-    if site is Site.CACHE:
-        settings["unchoke_slots_limit"] = _UNLIMITED
     parameters = libtorrent.session_params()
     parameters.settings = settings
     # It needs no threads, and what it has written can be read at once.

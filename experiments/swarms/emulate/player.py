@@ -25,7 +25,6 @@ from .clock import Clock, caveats
 from .crowd import Crowd
 from .scale import Scale
 
-
 _NAP_SECONDS = 0.01
 
 

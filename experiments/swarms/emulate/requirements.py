@@ -48,11 +48,11 @@ def _size_problem(experiment: SwarmExperiment, scale: Scale) -> str | None:
     if peers > MAX_PEERS:
         return (
             f"about {peers:,.0f} peers would be there at once, and emulation takes {MAX_PEERS}. "
-            "Lower workload.rate and caches.bandwidth_mbps alike (a fifth of the defaults is 0.1 "
-            "and 6) and shorten workload.duration"
+            "Lower workload.rate and caches.bandwidth_mbps alike (two cores manage a fifth of the "
+            "paper's: 0.1 and 6), with a workload.duration such as 7200"
         )
     if scale.file_bytes < MIN_FILE_BYTES:
-        return f'emulation.file_size is too small to share. Make it "{MIN_FILE_BYTES >> 10}KiB" or more'
+        return f'emulation.file_size is too small. Make it "{MIN_FILE_BYTES >> 10}KiB" or more'
     # Each of the three hosts keeps every file, to check against.
     if (held := (peers + 3 * swarms) * scale.file_bytes) > MAX_HELD_BYTES:
         return (

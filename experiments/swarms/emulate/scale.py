@@ -29,7 +29,7 @@ class Scale(NamedTuple):
         except InputError as error:
             raise InputError(f"{experiment.name}, emulation.file_size: {error}") from None
         usual = min(
-            1 / experiment.peers.upload / _UPLOAD_SECONDS,
+            max(1, 1 / experiment.peers.upload / _UPLOAD_SECONDS),
             experiment.interval / SHORTEST_INTERVAL / 2,
         )
         return cls(keys.speed or float(f"{usual:.3g}"), file_bytes)
