@@ -109,7 +109,9 @@ class Session:
             routes.take_over()
         if self._awaited and has_every_daemon and self._is_installed:
             links, daemons, respond = self._awaited
-            if links == routes.links_down and daemons == routes.dead:
+            # On a network of the user's, links come and go as the user likes.
+            has_links = links == routes.links_down or self._switches.wiring
+            if has_links and daemons == routes.dead:
                 self._awaited = None
                 routes.when_in_force(respond)
 

@@ -1,10 +1,13 @@
 import sys
 from pathlib import Path
 
+import pytest
+
 from cachelab.experiments.emulate.requirements import tool_path, unshare_command
 from tests.helpers import ROOT, cachelab
 
 RING = """
+import sys
 from functools import partial
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
@@ -14,6 +17,7 @@ from cachelab.topos.plain import PlainTopo
 switch = partial(OVSSwitch, datapath="user")
 net = Mininet(PlainTopo("ring:4"), switch=switch, controller=None, ipBase="192.0.2.0/24")
 net.start()
+net.configLinkStatus("s2", "s3", sys.argv[1])
 scenario = {"catalog": {"chunk_size": "64KiB"}, "policy": [{"name": "nrr"}]}
 with attach(net, scenario, origin="s1") as caches:
     for host in net.get("h3", "h2"):
@@ -50,8 +54,9 @@ def test_the_example_attaches_caches_to_a_users_network():
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_on_a_network_with_a_loop_caches_share_and_hosts_still_reach_each_other(write):
-    done = sandboxed(write("ring.py", RING))
+@pytest.mark.parametrize("status", ["up", "down"])
+def test_on_a_network_with_a_loop_caches_share_and_hosts_still_reach_each_other(write, status):
+    done = sandboxed(write("ring.py", RING), status)
     # Curl's 7 is a refusal, which only the other host can have sent.
     assert done.stdout.splitlines() == [
         'cache-status: "s3"; fwd=miss; stored',
