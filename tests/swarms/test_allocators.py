@@ -145,10 +145,17 @@ def test_dds_shares_by_local_leechers():
 
 @pytest.mark.parametrize(
     ("bandwidth", "rates"),
-    [(10, [0, 0, 10, 0]), (40, [0, 8, 32, 0]), (50, [2, 16, 32, 0]), (128, [32, 32, 64, 0])],
+    [
+        (10, [0, 0, 10, 0]),
+        (30, [0, 10, 20, 0]),
+        (40, [5, 15, 20, 0]),
+        (55, [15, 15, 25, 0]),
+        (128, [32, 32, 64, 0]),
+    ],
 )
 def test_srp_serves_the_smallest_ratio_first_and_no_remote_peers_last(bandwidth, rates):
-    populations = [(1, 0, 0, 0), (1, 0, 4, 0), (2, 50, 1, 9), (0, 5, 9, 9)]
+    # Of its 16, peers give a leecher 1, 1 and 6.
+    populations = [(1, 0, 0, 0), (1, 0, 4, 0), (2, 6, 1, 9), (0, 5, 9, 9)]
     assert allocate("srp", [Swarm(*p, 1, 1) for p in populations], bandwidth) == rates
 
 
