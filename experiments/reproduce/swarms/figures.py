@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from ...output.figures import COLOURS
 from ..games import plot_estimates
 from ..study import Study
-from .runs import ALIKE, MAIN_MBPS, POLICIES, SWEEPS, UNLIKE, WAYS, Savings
+from .runs import ALIKE, LENDING, MAIN_MBPS, POLICIES, SWEEPS, UNLIKE, WAYS, Savings
 
 
 def draw(study: Study, savings: Savings) -> None:
@@ -26,6 +26,7 @@ def draw(study: Study, savings: Savings) -> None:
                     points = {k: savings.of(mix, policy, way, k) for k in savings.bandwidths}
                     plot_estimates(axes, points, policy.upper())
             _add_legend(figure)
+    _explain_sso(study, savings)
     rows = [
         {"Mix": mix, "Mbit/s": mbps, "Policy": policy}
         | {
@@ -39,6 +40,24 @@ def draw(study: Study, savings: Savings) -> None:
         for policy in POLICIES
     ]
     study.table("savings", "Every point of the figures.", rows)
+
+
+def _explain_sso(study: Study, savings: Savings) -> None:
+    rows = [
+        {
+            "Mix": mix,
+            "Share used by DDS": savings.of(mix, "dds", "used").mean,
+            "Share used by SSO": savings.of(mix, "sso", "used").mean,
+            "Incoming gain of SSO": savings.gain(mix, "sso", "incoming").mean,
+            "With lending": savings.gain(mix, LENDING, "incoming").mean,
+        }
+        for mix in [*ALIKE, *SWEEPS]
+    ]
+    caption = (
+        "Why SSO falls short: its fixed rates lie idle while a swarm has no local leecher. The "
+        "last column, which no claim uses, lends them to the other swarms."
+    )
+    study.table("idle", caption, rows)
 
 
 def _draw_mixes(study: Study, savings: Savings) -> None:

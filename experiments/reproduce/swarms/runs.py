@@ -8,8 +8,10 @@ from ...swarms.outcome import simulated
 from ...swarms.resolve import resolve_swarms
 from ..study import Study
 from ..tools import Estimate
+from . import lending
 
 POLICIES = ["dds", "ola", "sso", "srp"]
+LENDING = f"{lending.__file__}:Lending"
 WAYS = ["incoming", "outgoing"]
 # Figure 1's mixes, by whether the swarms' local shares differ, and its bandwidth in Mbit/s.
 ALIKE, UNLIKE = ["unif", "zipf"], ["mixed", "het"]
@@ -20,7 +22,7 @@ SWEEPS = {"mixed": 2, "het": 4, "decaying": 7}
 
 class Savings(NamedTuple):
     bandwidths: list[int]
-    # By mix and bandwidth, for each seed, by policy and way.
+    # By mix and bandwidth, for each seed, by policy and way; the way "used" is the cache's load.
     runs: dict[tuple[str, int], list[dict[tuple[str, str], float]]]
 
     def of(self, mix: str, policy: str, way: str, mbps: int = MAIN_MBPS) -> Estimate:
@@ -38,12 +40,13 @@ def play(mix: str, mbps: int, seed: int) -> dict[tuple[str, str], float]:
     document = Document.open(
         {"seed": seed, "workload": workload, "caches": {"bandwidth_mbps": mbps}}
     )
-    document.apply(POLICIES, {})
-    return {
-        (outcome.policy.name, way): outcome.summary["metrics"][f"{way}_saving"]
-        for outcome in simulated(resolve_swarms(document))
-        for way in WAYS
-    }
+    document.apply([*POLICIES, LENDING] if mbps == MAIN_MBPS else POLICIES, {})
+    run: dict[tuple[str, str], float] = {}
+    for outcome in simulated(resolve_swarms(document)):
+        policy, metrics = outcome.policy.name, outcome.summary["metrics"]
+        run |= {(policy, way): metrics[f"{way}_saving"] for way in WAYS}
+        run[policy, "used"] = metrics["cache_mbps"] / mbps
+    return run
 
 
 def measure(study: Study) -> Savings:
