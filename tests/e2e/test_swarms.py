@@ -18,6 +18,7 @@ from cachelab.experiments.swarms.emulate.clock import caveats
 from cachelab.experiments.swarms.resolve import resolve_swarms
 from cachelab.topos.errors import InputError
 from tests.e2e.test_lifecycle import descendants, host_state, processes
+from tests.e2e.test_users import as_nobody, home  # noqa: F401
 from tests.helpers import CACHELAB, ROOT, cachelab, read_summary, wait_until
 
 ALLOCATORS = """\
@@ -103,6 +104,18 @@ def test_an_exception_in_an_allocator_names_its_file_and_line(tmp_path):
     assert done.returncode == 1
     assert "own.py, line 9: ZeroDivisionError" in done.stderr
     assert f"runs on {framework}," in (tmp_path / "out/logs/controller.log").read_text()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to become someone else")
+def test_a_run_needs_no_root_where_the_system_allows_it(home):  # noqa: F811
+    (home / "s.toml").write_text(tomli_w.dumps(SCENARIO))
+    brief = ["--policy", "none", "--set", "workload.duration=500", "--set", "workload.warmup=0"]
+    command = as_nobody(home, "666")
+    done = cachelab("run", "s.toml", *brief, "--out", "out", command=command, cwd=home, timeout=200)
+    if "lets only root make namespaces" in done.stderr and not os.environ.get("CI"):
+        pytest.skip("this system restricts user namespaces")
+    assert done.returncode == 0, done.stderr
+    assert read_summary(home / "out")["runs"][0]["wire"]["incoming_bytes"] > 0
 
 
 @contextlib.contextmanager
@@ -197,6 +210,9 @@ def test_the_allocator_sees_means_over_three_updates():
     census.count(5, 0, is_local=True, is_seed=False, change=1)
     means = [census.recent_peers(time)[0][0] for time in (10, 20, 30, 40)]
     assert means == pytest.approx([5 / 10, 15 / 20, 25 / 30, 1])
+    census.count(45, 0, is_local=True, is_seed=False, change=-1)
+    census.count(45, 0, is_local=True, is_seed=True, change=1)
+    assert census.recent_peers(50) == [[0, pytest.approx(5 / 30), 0, 0]]
 
 
 def test_lateness_and_busy_processors_give_a_caveat():

@@ -18,7 +18,7 @@ class SharedFile:
     def __init__(self, swarm: int, size: int) -> None:
         self._content = content(swarm, range(size))
         pieces = (self._content[at : at + PIECE_BYTES] for at in range(0, size, PIECE_BYTES))
-        info: dict[bytes, Any] = {
+        info: Any = {
             b"name": FILE_NAME.encode(),
             b"length": size,
             b"piece length": PIECE_BYTES,

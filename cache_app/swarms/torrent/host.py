@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import shutil
 from pathlib import Path
 
 from ... import codec
@@ -44,8 +43,7 @@ class Host:
         peer = self._peers.pop(number)
         if number in self._downloads:
             self._downloads.pop(number).set_result(None)
-        await asyncio.to_thread(peer.close)
-        shutil.rmtree(peer.folder)
+        await peer.leave()
 
     def limit(self, rates: dict[int, float]) -> None:
         for number, rate in rates.items():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from .files import SharedFile
 from .messages import PeerSpec
 from .plan import Site
 
+_HANG_UP_SECONDS = 0.25
 _NEVER_SECONDS = 1_000_000
 _ALL_ADDRESSES = "0.0.0.0", "255.255.255.255"
 _DISABLED = int(libtorrent.enc_policy.disabled)
@@ -62,7 +65,7 @@ class Peer:
     """`folder` is its own, and new."""
 
     def __init__(self, spec: PeerSpec, site: Site, file: SharedFile, folder: Path) -> None:
-        self.folder = folder
+        self._folder = folder
         self._file = file
         address = site.address(spec.swarm)
         folder.mkdir()
@@ -95,15 +98,18 @@ class Peer:
         return any(isinstance(alert, libtorrent.torrent_finished_alert) for alert in alerts)
 
     def has_right_file(self) -> bool:
-        return self._file.is_in(self.folder)
+        return self._file.is_in(self._folder)
 
     def downloaded_bytes(self) -> int:
         """With the pieces that came twice."""
         return self._torrent.status().total_payload_download
 
-    def close(self) -> None:
-        """Waits for the session's thread."""
+    async def leave(self) -> None:
+        self._session.remove_torrent(self._torrent)
+        # To end a session that still has connections stalls the whole process for 0.1 s.
+        await asyncio.sleep(_HANG_UP_SECONDS)
         del self._torrent, self._session
+        shutil.rmtree(self._folder)
 
 
 def _session(address: str, site: Site) -> libtorrent.session:

@@ -33,12 +33,20 @@ class Census:
         self._levels[:, -1] = rates
 
     def recent_peers(self, time: float) -> list[list[float]]:
-        """For each swarm, the four mean numbers of peers since the third call before this one."""
+        """For each swarm, the four mean numbers of peers since the third call before this one.
+
+        A swarm whose last local leecher has gone shows none at once. The paper's queues pass
+        unused bandwidth on, but a rate that is set aside here would be lost."""
         self._advance(time)
         start, before = self._updates[0]
         self._updates.append((time, self._integrals))
         means = (self._integrals - before) / (time - start) if time > start else self._levels
-        return [row[:-1] for row in means.tolist()]
+        return [
+            [leechers if present else 0, *others]
+            for (leechers, *others, _), present in zip(
+                means.tolist(), self._levels[:, 0], strict=True
+            )
+        ]
 
     def end_interval(self, time: float) -> SwarmInterval:
         self._advance(time)
