@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from .base import Allocator, Peers, Swarm
+from .dds import DemandDriven
 from .grid_search import least_cost
 from .steady_state import steady_state
 from .traffic import Array, traffic
@@ -21,7 +24,12 @@ class SteadyStateOptimal(Allocator):
     Equation 14: the traffic of equations 15 to 17 among the peers of equations 10 to 13. Only the
     arrival rates count. The traffic is often concave in κ until the local leechers' links are
     full, so the optimum may serve some swarms fully and others, though alike, not at all.
+
+    Section 5.3 leaves a rate idle while its swarm has no local leecher. The cache that the paper
+    measures lends it to the others (section 6.1.2).
     """
+
+    lend: Annotated[bool, Meta(description="Whether idle rates go to the other swarms.")] = True
 
     def __init__(self) -> None:
         self._solved_for: tuple[int, float, Peers] | None = None
@@ -34,13 +42,23 @@ class SteadyStateOptimal(Allocator):
         if problem != self._solved_for or self._has_drifted(arrivals):
             self._solved_for, self._arrivals = problem, arrivals
             self._rates = _solve(np.array(arrivals, float).reshape(-1, 2), bandwidth, peers)
-        return self._rates.copy()
+        return _lent(self._rates, swarms, bandwidth, peers) if self.lend else self._rates.copy()
 
     def _has_drifted(self, arrivals: list[tuple[float, ...]]) -> bool:
         return arrivals != self._arrivals and any(
             abs(now[0] - then[0]) > DRIFT * then[0] or abs(now[1] - then[1]) > DRIFT * then[1]
             for now, then in zip(arrivals, self._arrivals)
         )
+
+
+def _lent(
+    rates: list[float], swarms: Sequence[Swarm], bandwidth: float, peers: Peers
+) -> Sequence[float]:
+    """The busy swarms share what is idle in proportion to their own rates, as HTB classes do."""
+    in_use = [rate if swarm.local_leechers else 0 for rate, swarm in zip(rates, swarms)]
+    if total := sum(in_use):
+        return [rate / total * bandwidth for rate in in_use]
+    return DemandDriven().allocate(swarms, bandwidth, peers)
 
 
 def _solve(arrivals: Array, bandwidth: float, peers: Peers) -> list[float]:

@@ -161,8 +161,25 @@ def test_srp_serves_the_smallest_ratio_first_and_no_remote_peers_last(bandwidth,
 
 def test_sso_follows_the_arrival_rates_and_not_the_peers():
     sso = allocators.load("sso")()
+    sso.lend = False
     first = sso.allocate([Swarm(1, 1, 1, 1, 4, 40), Swarm(1, 1, 1, 1, 20, 20)], 3, PEERS)
     assert first == pytest.approx([3, 0], rel=1e-3)
     assert sso.allocate([Swarm(0, 0, 0, 0, 4, 40), Swarm(9, 9, 9, 9, 20, 20)], 3, PEERS) == first
     decayed = [Swarm(1, 1, 1, 1, 2, 20), Swarm(1, 1, 1, 1, 20, 20)]
-    assert sso.allocate(decayed, 3, PEERS) == allocate("sso", decayed, 3) != first
+    fresh = allocators.load("sso")()
+    fresh.lend = False
+    assert sso.allocate(decayed, 3, PEERS) == fresh.allocate(decayed, 3, PEERS) != first
+
+
+def test_sso_lends_the_rates_of_swarms_without_local_leechers():
+    rates = [(4, 40), (4, 40), (20, 20)]
+
+    def with_leechers(*counts):
+        return allocate(
+            "sso", [Swarm(n, 1, 1, 1, *r) for n, r in zip(counts, rates, strict=True)], 6
+        )
+
+    own = with_leechers(1, 1, 1)
+    assert min(own[:2]) > 0 == own[2]
+    assert with_leechers(0, 1, 1) == pytest.approx([0, 6, 0])
+    assert with_leechers(0, 0, 1) == pytest.approx([0, 0, 6])

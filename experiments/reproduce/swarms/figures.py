@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from ...output.figures import COLOURS
 from ..games import plot_estimates
 from ..study import Study
-from .runs import ALIKE, LENDING, MAIN_MBPS, POLICIES, SWEEPS, UNLIKE, WAYS, Savings
+from .runs import ALIKE, MAIN_MBPS, POLICIES, STRICT_SSO, SWEEPS, UNLIKE, WAYS, Savings
 
 
 def draw(study: Study, savings: Savings) -> None:
@@ -46,16 +46,16 @@ def _explain_sso(study: Study, savings: Savings) -> None:
     rows = [
         {
             "Mix": mix,
-            "Share used by DDS": savings.of(mix, "dds", "used").mean,
             "Share used by SSO": savings.of(mix, "sso", "used").mean,
             "Incoming gain of SSO": savings.gain(mix, "sso", "incoming").mean,
-            "With lending": savings.gain(mix, LENDING, "incoming").mean,
+            "Share used without lending": savings.of(mix, STRICT_SSO, "used").mean,
+            "Gain without lending": savings.gain(mix, STRICT_SSO, "incoming").mean,
         }
         for mix in [*ALIKE, *SWEEPS]
     ]
     caption = (
-        "Why SSO falls short: its fixed rates lie idle while a swarm has no local leecher. The "
-        "last column, which no claim uses, lends them to the other swarms."
+        "SSO depends on lending. Without it, a swarm's share of the bandwidth lies idle while the "
+        "swarm has no local leecher."
     )
     study.table("idle", caption, rows)
 

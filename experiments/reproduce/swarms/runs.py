@@ -8,10 +8,10 @@ from ...swarms.outcome import simulated
 from ...swarms.resolve import resolve_swarms
 from ..study import Study
 from ..tools import Estimate
-from . import lending
 
 POLICIES = ["dds", "ola", "sso", "srp"]
-LENDING = f"{lending.__file__}:Lending"
+# SSO as section 5.3 has it, whose rates may lie idle.
+STRICT_SSO = "strict sso"
 WAYS = ["incoming", "outgoing"]
 # Figure 1's mixes, by whether the swarms' local shares differ, and its bandwidth in Mbit/s.
 ALIKE, UNLIKE = ["unif", "zipf"], ["mixed", "het"]
@@ -37,13 +37,15 @@ class Savings(NamedTuple):
 
 def play(mix: str, mbps: int, seed: int) -> dict[tuple[str, str], float]:
     workload = {"kind": "swarms", "mix": mix}
+    tables: list[dict[str, object]] = [{"name": name, "label": name} for name in POLICIES]
+    if mbps == MAIN_MBPS:
+        tables.append({"name": "sso", "label": STRICT_SSO, "lend": False})
     document = Document.open(
-        {"seed": seed, "workload": workload, "caches": {"bandwidth_mbps": mbps}}
+        {"seed": seed, "workload": workload, "caches": {"bandwidth_mbps": mbps}, "policy": tables}
     )
-    document.apply([*POLICIES, LENDING] if mbps == MAIN_MBPS else POLICIES, {})
     run: dict[tuple[str, str], float] = {}
     for outcome in simulated(resolve_swarms(document)):
-        policy, metrics = outcome.policy.name, outcome.summary["metrics"]
+        policy, metrics = outcome.policy.label, outcome.summary["metrics"]
         run |= {(policy, way): metrics[f"{way}_saving"] for way in WAYS}
         run[policy, "used"] = metrics["cache_mbps"] / mbps
     return run
