@@ -113,9 +113,9 @@ class Outcome:
                 "time": interval.end,
                 "warmup": interval.start < self._warmup,
                 **Account(self._setting, [interval]).metrics(),
-                "cut_off": interval.cut_off,
                 "wire_ntc": interval.wire and interval.wire.ntc,
                 "wire_byte_hit_ratio": interval.wire and interval.wire.byte_hit_ratio,
+                "cut_off": interval.cut_off,
             }
             for interval in self.recording.intervals
             if interval.end > interval.start
