@@ -11,7 +11,7 @@ SWARMS = ["libtorrent>=2.1.1,<3" + LINUX]
 
 setup(
     name="cachelab",
-    version="0.1.0",
+    version="0.2.0",
     description="Compare caching policies on an emulated network, over real TCP",
     long_description=Path("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

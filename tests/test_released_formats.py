@@ -1,13 +1,15 @@
-"""tests/formats/N holds a scenario as format N stored it, and the summary that it gave.
+"""tests/formats/N, and each N-TOPIC, holds a scenario as format N stored it, and the summary that it gave.
 These files are never edited: a later release must still run the one and give the other."""
 
 import json
 
 import pytest
 
+from cachelab.experiments.output.reporting import report_on
+from cachelab.experiments.output.stored import read_folder
 from tests.helpers import ROOT
 
-VARYING = {"version", "wall_seconds"}
+VARYING = {"version", "wall_seconds", "name"}
 
 
 def assert_contains(new, old, place="summary"):
@@ -27,3 +29,4 @@ def assert_contains(new, old, place="summary"):
 def test_a_stored_scenario_gives_every_stored_result(folder, results_of):
     stored = json.loads((folder / "summary.json").read_text())
     assert_contains(results_of(folder / "scenario.toml").summary, stored)
+    assert report_on([read_folder(folder)]).text(folder).count(stored["runs"][0]["label"])
