@@ -17,7 +17,7 @@ from .output.folder import DISK_ERRORS, OutputFolder, PatientFolder, WriteError,
 from .scenario.document import Document
 from .scenario.resolve import open_document, resolve_document
 from .swarms.experiment import SwarmExperiment
-from .swarms.resolve import resolve_swarms
+from .swarms.resolve import refuse_keys_of_swarms, resolve_swarms
 from .swarms.trial import SwarmTrial
 from .trial import ContentTrial
 
@@ -80,7 +80,10 @@ def load(
     document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
 ) -> AnyExperiment:
     document.apply(policies, overrides or {})
-    return resolve_swarms(document) if document.is_of_swarms() else resolve_document(document)
+    if document.is_of_swarms():
+        return resolve_swarms(document)
+    refuse_keys_of_swarms(document)
+    return resolve_document(document)
 
 
 def trial_of(experiment: AnyExperiment, backend: str) -> ContentTrial | SwarmTrial:

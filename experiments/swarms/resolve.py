@@ -84,6 +84,18 @@ def resolve_swarms(document: Document) -> SwarmExperiment:
     )
 
 
+def refuse_keys_of_swarms(document: Document) -> None:
+    """In a scenario of content they would pass for misspellings, when it is the kind that lacks."""
+    ours, theirs = SwarmScenario(), Scenario()
+    for section in ("workload", "caches"):
+        table = document.data.get(section)
+        for key in table if isinstance(table, dict) else ():
+            known = (getattr(kind, section).__struct_fields__ for kind in (ours, theirs))
+            if [key in keys for keys in known] == [True, False]:
+                problem = 'this key is for swarms. Set workload.kind = "swarms", or remove it.'
+                raise document.error((section, key), problem)
+
+
 def _sources(document: Document, workload: SwarmWorkloadSection) -> list[Source]:
     if workload.swarm is not None and workload.mix:
         raise document.error(

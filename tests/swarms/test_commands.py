@@ -137,9 +137,12 @@ def test_bad_input_is_refused(keys, words):
         load(Document.open({"workload": {"kind": "swarms"}}), (), keys)
 
 
-def test_an_allocator_in_a_scenario_of_content_names_the_fix():
+@pytest.mark.parametrize(
+    "keys", [{"policy.name": "srp"}, {"workload.mix": "het"}, {"caches.bandwidth_mbps": 3}]
+)
+def test_a_scenario_that_lacks_its_kind_is_told_so(keys):
     with pytest.raises(InputError, match=r'Set workload\.kind = "swarms"'):
-        load(Document.open({}), ["srp"])
+        load(Document.open({}), (), keys)
 
 
 OWN = """
