@@ -1,4 +1,4 @@
-"""tests/formats/N, and each N-TOPIC, holds a scenario as format N stored it, and the summary that it gave.
+"""tests/formats/N and N-TOPIC hold a scenario as format N stored it, and the summary that it gave.
 These files are never edited: a later release must still run the one and give the other."""
 
 import json
