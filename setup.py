@@ -54,7 +54,7 @@ setup(
             "playwright",
             "pytest",
             "pytest-timeout",
-            "pytest-xdist",
+            "pytest-xdist>=3.8",
             "ruff",
         ],
     },

@@ -4,7 +4,7 @@ import csv
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -95,8 +95,7 @@ def read_folder(path: Path) -> Stored:
     stored = Stored(path, summary, text, scenario, [{} for _ in summary["runs"]], None)
     if (path / "timeseries.csv").exists():
         with _reading(path / "timeseries.csv") as file:
-            metrics = swarm_tables.TRAFFIC if is_of_swarms else comparison.TITLES
-            stored.series = _read_series(file, [run["label"] for run in stored.runs], metrics)
+            stored.series = _read_series(file, [run["label"] for run in stored.runs], is_of_swarms)
     if (path / VIEWS_FILE).exists():
         with _reading(path / VIEWS_FILE) as file:
             stored.views = msgspec.convert(_read_json(file, VIEWS_FORMAT), Views)
@@ -166,11 +165,12 @@ def _read_json(file: Path, known_format: int) -> dict[str, Any]:
     return data
 
 
-def _read_series(file: Path, labels: list[str], metrics: Iterable[str]) -> list[Series]:
+def _read_series(file: Path, labels: list[str], is_of_swarms: bool) -> list[Series]:
+    metrics = swarm_tables.TRAFFIC if is_of_swarms else comparison.TITLES
     series: dict[str, Series] = {}
     with file.open(newline="", encoding="utf-8") as lines:
         for row in csv.DictReader(lines):
-            if float(row.get("requests", 1)):
+            if is_of_swarms or float(row["requests"]):
                 values = {key: float(row[key]) for key in metrics}
                 series.setdefault(row["label"], {})[float(row["time"])] = values
     # A label that looks like a formula was written with a leading quote.

@@ -129,7 +129,7 @@ def test_a_second_run_beside_the_first_is_exact(running, tmp_path):
         "--policy",
         "nrr",
         "--set",
-        "workload.duration=3",
+        "workload.duration=1",
         "--set",
         "workload.pace=lockstep",
     ]

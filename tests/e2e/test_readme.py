@@ -5,15 +5,15 @@ from tests.helpers import ROOT, cachelab, read_summary
 
 
 def test_the_readmes_commands_work_in_order(tmp_path):
-    """The first two are the demo, which test_install.py runs, and this suite itself."""
+    """test_install.py runs the first, and test_reproduce.py the last. The second is this suite."""
     lines = re.findall(r"^\./run.*", (ROOT / "README.md").read_text(), re.MULTILINE)
     commands = [shlex.split(line, comments=True)[1:] for line in lines]
     assert commands[:2] == [[], ["test"]]
-    for arguments in commands[2:]:
+    assert commands[-1] == ["reproduce", "rco", "--quick"]
+    for arguments in commands[2:-1]:
         done = cachelab(*arguments, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     runs = tmp_path.glob("results/scenario-2*")
     backends = {read_summary(folder)["runs"][0]["backend"] for folder in runs}
     assert backends == {"emulate", "simulate"}
-    assert list(tmp_path.glob("results/rco-*/claims.json"))
     assert list(tmp_path.glob("results/scenario-sweep-*/sweep.csv"))
