@@ -1,6 +1,7 @@
 """Process 1 of a run's namespaces. When it ends, the kernel ends everything that it started."""
 
 import asyncio
+import contextlib
 import logging
 import os
 import select
@@ -82,7 +83,9 @@ class Supervisor(ABC, Generic[R]):
         except RunError as error:
             return str(error)
         except Exception as error:  # noqa: BLE001 - Mininet raises plain exceptions
-            traceback.print_exception(error)
+            # The log's disk may be full.
+            with contextlib.suppress(OSError):
+                traceback.print_exception(error)
             return f"The emulation failed: {error!r}. See logs/worker.log."
         finally:
             self._hand_over_recording()

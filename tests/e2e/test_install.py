@@ -15,7 +15,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source")
     shutil.rmtree(tmp_path / "source")
     call(sys.executable, "-m", "venv", "env")
-    call("env/bin/pip", "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl"))
+    call("env/bin/pip", "install", "--quiet", *tmp_path.glob("*.whl"))
     # A student's own files must not shadow the product's.
     for name in ("controller.py", "random.py"):
         (tmp_path / name).write_text("raise SystemExit('shadowed')")
