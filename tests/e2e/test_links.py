@@ -10,6 +10,7 @@ from cachelab.experiments.emulate.requirements import optional_checks
 from tests.helpers import read_csv
 
 
+@pytest.mark.alone
 def test_a_link_carries_its_bandwidth_and_the_others_lose_nothing(results_of, write):
     links = write("links.csv", "source,target,bandwidth_mbps\na,slow,10\na,quick,\n")
     scenario = {
