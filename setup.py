@@ -1,4 +1,4 @@
-"""Installs the four source folders under the one namespace `cachelab`."""
+"""Installs the four source folders as parts of one package, `cachelab`, whose top is package/."""
 
 from pathlib import Path
 
@@ -18,11 +18,11 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=[
-        f"cachelab.{package}"
-        for package in find_packages(include=[f"{folder}*" for folder in FOLDERS])
+        "cachelab",
+        *(f"cachelab.{name}" for name in find_packages(include=[f"{f}*" for f in FOLDERS])),
     ],
-    package_dir={f"cachelab.{folder}": folder for folder in FOLDERS},
-    package_data={"": ["py.typed"], "cachelab.experiments": ["templates/*", "labs/*/*"]},
+    package_dir={"cachelab": "package", **{f"cachelab.{folder}": folder for folder in FOLDERS}},
+    package_data={"": ["py.typed"], "cachelab.experiments": ["*/templates/*", "labs/*/*"]},
     install_requires=[
         "backports.zstd>=1.0; python_version < '3.14'",
         "jinja2>=3.1",

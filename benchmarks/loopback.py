@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import msgspec
 import uvloop
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.daemon.cache import Cache
 from cachelab.cache_app.daemon.front import Front
@@ -25,6 +24,7 @@ from cachelab.cache_app.http.client import Endpoint
 from cachelab.cache_app.http.server import Handler, Limits, serve
 from cachelab.cache_app.node import Node, NodeSpec
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.site import Site
 
 HOST = "127.0.0.1"

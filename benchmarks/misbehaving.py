@@ -14,7 +14,7 @@ from itertools import chain, repeat
 from random import Random
 from typing import Any
 
-from cachelab.cache_app import codec
+from cachelab.cache_app.rpc import codec
 
 OBJECTS = 4
 _CONNECT_SECONDS = 10
@@ -48,7 +48,7 @@ def exchange(host: str, port: int, parts: Iterable[bytes], seconds: float = 5) -
 
 def trickled_heads(host: str, port: int, seconds: float = 0.5) -> int:
     """Heads that grow a byte at a time. Returns how many of the 20 the server cut off."""
-    with _crowd(host, port, 20) as socks:
+    with _tracker(host, port, 20) as socks:
         alive = [sock for sock in socks if _send(sock, [_HEAD, b"x: "])]
         deadline = time.monotonic() + seconds
         while alive and time.monotonic() < deadline:
@@ -89,7 +89,7 @@ def oversized_heads(host: str, port: int) -> list[bytes]:
 
 def unread_pipelines(host: str, port: int) -> None:
     """Up to 32 MiB of requests on each of four connections, and no answer is read."""
-    with _crowd(host, port, 4) as socks:
+    with _tracker(host, port, 4) as socks:
         for obj, sock in enumerate(socks):
             _send(sock, repeat(request(obj % OBJECTS) * 1000, 1200))
 
@@ -103,7 +103,7 @@ def idle_crowd(host: str, port: int, connections: int = 600) -> None:
         request(),
         request(1, b"connection: close"),
     ]
-    with _crowd(host, port, connections) as socks:
+    with _tracker(host, port, connections) as socks:
         for number, sock in enumerate(socks):
             _send(sock, [openings[number % len(openings)]])
 
@@ -209,7 +209,7 @@ def _connect(host: str, port: int) -> socket.socket:
 
 
 @contextlib.contextmanager
-def _crowd(host: str, port: int, count: int) -> Iterator[list[socket.socket]]:
+def _tracker(host: str, port: int, count: int) -> Iterator[list[socket.socket]]:
     with contextlib.ExitStack() as stack:
         yield [stack.enter_context(_connect(host, port)) for _ in range(count)]
 

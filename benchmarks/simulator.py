@@ -24,7 +24,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from cachelab.experiments.experiment import Experiment
+from cachelab.experiments.model.experiment import Experiment
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
 

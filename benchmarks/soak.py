@@ -20,7 +20,7 @@ from pathlib import Path
 from random import Random
 from statistics import median
 
-from cachelab.cache_app.framing import frame
+from cachelab.cache_app.rpc.framing import frame
 from cachelab.topos import addresses
 
 from . import misbehaving

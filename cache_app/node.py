@@ -8,14 +8,16 @@ from typing import Any
 
 import msgspec
 
-from . import codec
 from .catalog import Catalog
 from .chunks import first_run, mask_of, runs
 from .demand import Demand
+from .hooks import overrides
 from .placement import PolicyError, size_of, to_masks
 from .policies import PeriodicPolicy, Reply, Request
-from .policies.base import standing_answer, stores_replies, watches_requests
+from .policies.base import constant_admission, stores_replies, watches_requests
 from .policies.registry import PolicySpec, evictions
+from .policies.routing import ROUTINGS
+from .rpc import codec
 from .store import Store
 
 MAX_FIELD_BYTES = 1024
@@ -63,9 +65,9 @@ class Node:
         self.policy = policy = spec.policy.create()
         eviction_random = Random(f"{spec.seed}/eviction/{spec.id}")
         self.store = Store(catalog, evictions.load(policy.eviction)(spec.capacity, eviction_random))
-        if policy.routing == "nearest":
+        self.routing = ROUTINGS[policy.routing]
+        if self.routing.uses_directory:
             self.store.track_changes()
-        self.may_admit = stores_replies(policy)
         self._demand = Demand(1, 1)
         self.measures_demand = False
         if isinstance(policy, PeriodicPolicy):
@@ -74,10 +76,11 @@ class Node:
         self._usage = Usage()
         policy.node = self
         policy.start()
+        self.may_admit = stores_replies(policy)
         self.watches_requests = watches_requests(policy)
-        self.standing_answer = standing_answer(policy)
+        self.constant_admission = constant_admission(policy)
         self.peers: frozenset[int] = frozenset()
-        if isinstance(policy, PeriodicPolicy) and type(policy).send is not PeriodicPolicy.send:
+        if isinstance(policy, PeriodicPolicy) and overrides(policy, PeriodicPolicy.send):
             self.peers = frozenset(map(int, policy.peers()))
 
     @property
@@ -96,7 +99,7 @@ class Node:
         self.store.drop(obj, self.store.held.get(obj, 0))
 
     def isolate(self, isolated: bool) -> None:
-        if self.policy.routing != "nearest":
+        if not self.routing.uses_directory:
             raise PolicyError("it isolated a node, which needs nearest routing")
         if isolated != self.is_isolated:
             self.is_isolated = isolated
@@ -140,7 +143,7 @@ class Node:
     def look_up(self, request: Request) -> Reply | None:
         """The reply, if this node has one. If the request is to `probe`, that comes next."""
         self.policy.on_request(request)
-        if request.probe and self.policy.routing != "on-path":
+        if request.probe and not self.routing.follows_path:
             raise PolicyError("it sent a probe, which needs on-path routing")
         if request.object not in self.store.held and request.chunks:
             return None
@@ -218,10 +221,10 @@ class Node:
         placement = self._periodic.placement()
         return [] if placement is None else self._adopt(to_masks(placement, self.catalog))
 
-    def obey(self, order: bytes) -> list[tuple[int, range]]:
+    def assign(self, assignment: bytes) -> list[tuple[int, range]]:
         """Adopts the controller's placement, and returns the chunks to fetch for it."""
-        self._usage.control += len(order)
-        return self._adopt(codec.unpack_masks(codec.decode(order)))
+        self._usage.control += len(assignment)
+        return self._adopt(codec.unpack_masks(codec.decode(assignment)))
 
     def place(self, obj: int, chunks: range, data: bytes | None = None) -> None:
         """Stores chunks that were fetched for a placement."""

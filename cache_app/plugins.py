@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
-from cachelab.topos.errors import InputError, suggest
+from cachelab.topos.support.errors import InputError, suggest
 
 T = TypeVar("T")
 

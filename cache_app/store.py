@@ -5,6 +5,7 @@ from __future__ import annotations
 from .catalog import Catalog
 from .chunks import runs
 from .eviction import Eviction
+from .hooks import overrides
 
 
 class Store:
@@ -17,8 +18,8 @@ class Store:
         self._sizes = catalog.sizes
         self._chunk_size = catalog.chunk_size
         self.eviction = eviction
-        self.counts_misses = type(eviction).miss is not Eviction.miss
-        self._may_overflow = getattr(eviction.overflows, "__func__", None) is not Eviction.overflows
+        self.counts_misses = overrides(eviction, Eviction.miss)
+        self._may_overflow = overrides(eviction, Eviction.overflows)
         self._bits = catalog.chunk_bits
         self._chunk_mask = (1 << self._bits) - 1
         self._data: dict[int, bytes] = {}

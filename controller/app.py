@@ -8,17 +8,17 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from cachelab.cache_app import codec
-from cachelab.cache_app.calls import Calls, Respond
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.calls import Calls, Respond
 
-from .called_app import CalledApp
-from .framework import handler, ofp_event
+from .base_app import BaseApp
+from .openflow.framework import handler, ofp_event
 from .session import Session, SessionSpec
 
 _SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "converge"}
 
 
-class ContentController(CalledApp):
+class ContentController(BaseApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._session: Session | None = None

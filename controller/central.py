@@ -1,15 +1,14 @@
-"""Runs a central policy: request counts go in, an order for each changed node comes out."""
+"""Runs a central policy: request counts go in, an assignment for each changed node comes out."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.demand import Demand
 from cachelab.cache_app.placement import PolicyError, to_masks
 from cachelab.cache_app.policies import CentralPolicy, Policy
-
-from .setting import Setting
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.setting import Setting
 
 
 def counts_demand(policy: Policy) -> bool:
@@ -22,16 +21,16 @@ class CentralPlanner:
         self._policy = policy
         self._view = setting.view("central")
         self._demand = [Demand(policy.tick, policy.window) for _ in setting.network.nodes]
-        self._ordered: dict[int, dict[int, int]] = {}
+        self._assigned: dict[int, dict[int, int]] = {}
         self._last_tick = 0
 
     def count(self, node: int, obj: int, requests: int = 1) -> None:
         self._demand[node].current[obj] += requests
 
-    def standing_order(self, node: int) -> bytes | None:
+    def last_assignment(self, node: int) -> bytes | None:
         """What the node was last told to hold."""
         return (
-            codec.encode(codec.pack_masks(self._ordered[node])) if node in self._ordered else None
+            codec.encode(codec.pack_masks(self._assigned[node])) if node in self._assigned else None
         )
 
     def tick(
@@ -47,7 +46,7 @@ class CentralPlanner:
             if key not in range(len(rates)):
                 raise PolicyError(f"it placed content at node {key!r}, which does not exist")
             node, masks = int(key), to_masks(placement, self._view.catalog)
-            if masks != self._ordered.get(node):
-                self._ordered[node] = masks
+            if masks != self._assigned.get(node):
+                self._assigned[node] = masks
                 changed.append(node)
-        return {node: order for node in changed if (order := self.standing_order(node))}
+        return {node: assignment for node in changed if (assignment := self.last_assignment(node))}

@@ -4,7 +4,7 @@ import importlib
 import logging
 import sys
 
-from .framework import app_manager
+from .openflow.framework import app_manager
 
 
 def main() -> None:

@@ -7,26 +7,26 @@ from pathlib import Path
 
 import msgspec
 
-from cachelab.cache_app import codec
-from cachelab.cache_app.calls import Calls, Respond
 from cachelab.cache_app.policies import CentralPolicy
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.calls import Calls, Respond
+from cachelab.cache_app.setting import Setting
 
-from . import counters
+from .accounting import counters
+from .accounting.checkpoints import Checkpoints
+from .accounting.cookies import Cookie, Poll
+from .accounting.counters import Reading
 from .central import CentralPlanner
-from .cookies import Cookie, Poll
-from .counters import Reading
-from .ledger import Ledger
-from .routes import Routes
-from .setting import Setting
-from .switches import Switches, countdown
-from .wiring import Wiring
+from .openflow.switches import Switches, countdown
+from .openflow.wiring import Wiring
+from .routing.routes import Routes
 
 
 class SessionSpec(msgspec.Struct):
     setting: Setting
     policy: PolicySpec
-    # For the ledger.
+    # For the checkpoints.
     folder: str
     wiring: Wiring | None = None
     # For a controller that takes over in mid-run: the nodes whose daemons will not call.
@@ -40,14 +40,14 @@ class Session:
         switches.wiring = spec.wiring
         policy = spec.policy.create()
         self._resumes = spec.resumes_without is not None
-        self._ledger = Ledger(Path(spec.folder), self._resumes)
+        self._checkpoints = Checkpoints(Path(spec.folder), self._resumes)
         self._daemons: dict[int, Calls] = {}
-        self._routes = Routes(setting, policy, switches, self._send_cuts, self._ledger)
+        self._routes = Routes(setting, policy, switches, self._send_cuts, self._checkpoints)
         self._routes.dead = set(spec.resumes_without or ())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
         )
-        self._missed_orders: dict[int, bytes] = {}
+        self._missed_assignments: dict[int, bytes] = {}
         self._last_demand = Reading()
         self._is_installed = False
         # The links and daemons that the run expects to be down, and who waits for that.
@@ -61,7 +61,7 @@ class Session:
 
         def note_start(reading: Reading) -> None:
             # Port counters run on from the policy before.
-            self._ledger.begin(reading)
+            self._checkpoints.begin(reading)
             then()
 
         self._is_installed = True
@@ -69,7 +69,7 @@ class Session:
 
     def close(self) -> None:
         self._routes.close()
-        self._ledger.close()
+        self._checkpoints.close()
 
     def register(self, node: int, daemon: Calls) -> None:
         """Learns what the daemon holds, and brings it up to date."""
@@ -77,9 +77,9 @@ class Session:
         def take_holdings(packed: dict[int, bytes]) -> None:
             self._daemons[node] = daemon
             daemon.call("cuts", self._routes.all_cuts(node))
-            if self._planner and (order := self._planner.standing_order(node)):
-                self._missed_orders[node] = order
-            self._routes.revive(node, codec.unpack_masks(packed))
+            if self._planner and (assignment := self._planner.last_assignment(node)):
+                self._missed_assignments[node] = assignment
+            self._routes.mark_up(node, codec.unpack_masks(packed))
             self.review()
 
         daemon.call("holdings", None, take_holdings)
@@ -88,7 +88,7 @@ class Session:
         """If the caller was a daemon, it is gone, and so is all that it held."""
         for node in [node for node, daemon in self._daemons.items() if daemon is caller]:
             del self._daemons[node]
-            self._routes.bury(node)
+            self._routes.mark_down(node)
             self.review()
 
     def converge(self, argument: tuple[list[list[int]], list[int]], respond: Respond) -> None:
@@ -131,12 +131,14 @@ class Session:
                 if requests:
                     planner.count(node, Cookie.unpack(cookie).subject, requests)
             self._last_demand = reading
-            due = self._missed_orders | planner.tick(number, true_rates)
-            orders = {node: order for node, order in due.items() if node in self._daemons}
-            self._missed_orders = {}
-            obeyed = countdown(len(orders), lambda: respond(None))
-            for node, order in orders.items():
-                self._daemons[node].call("place", order, obeyed)
+            due = self._missed_assignments | planner.tick(number, true_rates)
+            assignments = {
+                node: assignment for node, assignment in due.items() if node in self._daemons
+            }
+            self._missed_assignments = {}
+            one_done = countdown(len(assignments), lambda: respond(None))
+            for node, assignment in assignments.items():
+                self._daemons[node].call("place", assignment, one_done)
 
         self._switches.poll([Poll.DEMAND] if true_rates is None else [], place)
 
@@ -144,14 +146,14 @@ class Session:
         """Answers with the wire account since the last sample."""
 
         def answer(reading: Reading) -> None:
-            moved = self._ledger.sample(reading)
+            moved = self._checkpoints.sample(reading)
             respond(codec.encode(counters.derive(moved, self._setting, seconds)))
 
         self._switches.poll([Poll.TOTALS], answer)
 
     def end_warmup(self, _: None, respond: Respond) -> None:
         def restart(reading: Reading) -> None:
-            self._ledger.restart_totals(reading)
+            self._checkpoints.restart_totals(reading)
             respond(None)
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], restart)
@@ -160,9 +162,9 @@ class Session:
         """Answers with the wire account since the warm-up."""
 
         def answer(reading: Reading) -> None:
-            moved = self._ledger.total(reading)
+            moved = self._checkpoints.total(reading)
             wire = counters.derive(moved, self._setting, seconds)
-            wire.rule_changes = self._ledger.rule_changes
+            wire.rule_changes = self._checkpoints.rule_changes
             respond(codec.encode(counters.with_hops(wire, moved, self._setting)))
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .api import Results, run

@@ -8,22 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cachelab.topos.errors import InputError, RunError, suggest
+from cachelab.topos.support.errors import InputError, RunError, suggest
 
-from .capture import layout
-from .experiment import Experiment
-from .monitor import Monitor
-from .output.folder import DISK_ERRORS, OutputFolder, PatientFolder, WriteError, explain
+from .emulate.capture import layout
+from .interface import Trial
+from .kinds import configure, read_folder, report_on
+from .model.monitor import Monitor
+from .output.folder import DISK_ERRORS, BestEffortFolder, OutputFolder, WriteError, explain
 from .scenario.document import Document
-from .scenario.resolve import open_document, resolve_document
-from .swarms.experiment import SwarmExperiment
-from .swarms.resolve import refuse_keys_of_swarms, resolve_swarms
-from .swarms.trial import SwarmTrial
-from .trial import ContentTrial
+from .scenario.resolve import open_document
 
 log = logging.getLogger(__name__)
 
-AnyExperiment = Experiment | SwarmExperiment
 
 BACKENDS = ("emulate", "simulate")
 # With less room than this, a disk counts as full.
@@ -64,11 +60,9 @@ def run(
     Raises InputError before anything starts. RunError and KeyboardInterrupt come after the
     partial results are written.
     """
-    experiment = load(
-        open_document(scenario), [policies] if isinstance(policies, str) else policies, overrides
-    )
-    monitor = Monitor()
-    results = execute(experiment, backend, prepare(experiment, backend, out), monitor)
+    names = [policies] if isinstance(policies, str) else policies
+    trial, monitor = load(open_document(scenario), backend, names, overrides), Monitor()
+    results = execute(trial, prepare(trial, out), monitor)
     if results.summary["error"]:
         raise RunError(results.summary["error"])
     if monitor.stop_requested:
@@ -77,77 +71,47 @@ def run(
 
 
 def load(
-    document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
-) -> AnyExperiment:
-    document.apply(policies, overrides or {})
-    if document.is_of_swarms():
-        return resolve_swarms(document)
-    refuse_keys_of_swarms(document)
-    return resolve_document(document)
-
-
-def trial_of(experiment: AnyExperiment, backend: str) -> ContentTrial | SwarmTrial:
+    document: Document,
+    backend: str,
+    policies: Sequence[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Trial:
     if backend not in BACKENDS:
         raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
-    if isinstance(experiment, SwarmExperiment):
-        return SwarmTrial(experiment, backend)
-    return ContentTrial(experiment, backend)
+    return configure(document, policies, overrides or {}).trial(document, backend)
 
 
-def check_point(document: Document, backend: str, runs_here: bool) -> None:
-    """Raises InputError for a point of a sweep that could not start."""
-    trial_of(load(document), backend).require(runs_here)
-
-
-def run_point(document: Document, backend: str, folder: OutputFolder) -> Results:
-    """Runs a point of a sweep. Its report.html can take longer than the run, and is left out."""
-    experiment = load(document)
-    trial_of(experiment, backend).require(runs_here=True)
-    return execute(experiment, backend, folder, Monitor(), with_report=False)
-
-
-def prepare(
-    experiment: AnyExperiment, backend: str, out: str | os.PathLike[str] | None
-) -> OutputFolder:
-    """Checks that the backend can run the experiment, then claims the output folder."""
-    trial_of(experiment, backend).require(runs_here=True)
-    return OutputFolder(out, experiment.name)
+def prepare(trial: Trial, out: str | os.PathLike[str] | None) -> OutputFolder:
+    """Checks that the trial can run here, then claims the output folder."""
+    trial.require(runs_here=True)
+    return OutputFolder(out, trial.name)
 
 
 def execute(
-    experiment: AnyExperiment,
-    backend: str,
-    folder: OutputFolder,
-    monitor: Monitor,
-    with_report: bool = True,
+    trial: Trial, folder: OutputFolder, monitor: Monitor, with_report: bool = True
 ) -> Results:
-    """Runs the experiment and writes what came of it, also after an error or an interrupt."""
-    trial = trial_of(experiment, backend)
+    """Runs the trial and writes what came of it, also after an error or an interrupt."""
     trial.write_scenario(folder)
     error, is_disk_at_fault = None, False
-    patient = PatientFolder(folder)
+    best_effort = BestEffortFolder(folder)
     with monitor.stopping_on_signals():
         try:
-            guard = _keeping_room(folder, (trial.size + 1) * len(experiment.policies))
-            with guard if backend == "emulate" else nullcontext():
-                trial.play(monitor, folder)
+            guard = _keeping_room(folder, (trial.size + 1) * len(trial.labels))
+            with guard if trial.backend == "emulate" else nullcontext():
+                trial.run(monitor, folder)
         except RunError as failure:
             error, is_disk_at_fault = str(failure), isinstance(failure, WriteError)
         except KeyboardInterrupt:
             monitor.stop_requested = True
-        results = Results(folder.path, trial.write_results(monitor, patient, error))
+        results = Results(folder.path, trial.write_results(monitor, best_effort, error))
     error = results.summary["error"]
-    if with_report and not patient.complaint:
-        # Matplotlib takes long to load, so it waits until the numbers are safe.
-        from .output.reporting import report_on
-        from .output.stored import read_folder
-
-        patient.write("report.html", report_on([read_folder(folder.path)]).text(folder.path))
+    if with_report and not best_effort.error_message:
+        best_effort.write("report.html", report_on([read_folder(folder.path)]).text(folder.path))
     if is_disk_at_fault:
-        missing = f" Not written: {', '.join(patient.missing)}." if patient.missing else ""
+        missing = f" Not written: {', '.join(best_effort.missing)}." if best_effort.missing else ""
         raise UnsavedError(f"{error}{missing}", results)
-    if patient.complaint:
-        raise UnsavedError("\n".join(filter(None, [error, patient.complaint])), results)
+    if best_effort.error_message:
+        raise UnsavedError("\n".join(filter(None, [error, best_effort.error_message])), results)
     return results
 
 
@@ -159,16 +123,18 @@ def _keeping_room(folder: OutputFolder, entries: int) -> Iterator[None]:
             yield
         except (RunError, OSError) as failure:
             # A process that cannot write its log cannot say so there either.
-            obstacle = folder.logs.obstacle(_LEAST_ROOM)
+            write_error = folder.logs.write_error(_LEAST_ROOM)
             if isinstance(failure, OSError) and failure.errno in DISK_ERRORS:
-                obstacle = failure
-            if obstacle is None:
+                write_error = failure
+            if write_error is None:
                 raise
             captures = (folder.path / layout.FOLDER).exists()
             fix = "run without --capture" if captures else "use another --out"
-            message = f"Cannot write in {folder.path}: {explain(obstacle, fix)}"
-            if str(obstacle.strerror) not in str(failure):
+            message = f"Cannot write in {folder.path}: {explain(write_error, fix)}"
+            if str(write_error.strerror) not in str(failure):
                 message += f"\nThe run then ended: {failure}"
             raise WriteError(message) from None
-        if obstacle := folder.logs.obstacle():
-            log.warning("%s: the logs may be cut short (%s).", folder.logs.path, obstacle.strerror)
+        if write_error := folder.logs.write_error():
+            log.warning(
+                "%s: the logs may be cut short (%s).", folder.logs.path, write_error.strerror
+            )

@@ -12,13 +12,13 @@ from contextlib import AsyncExitStack, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from cachelab.topos.errors import InputError, suggest
+from cachelab.topos.support.errors import InputError, suggest
 
-from .emulate.grafting import Graft, switch_links
 from .emulate.processes import Processes
 from .emulate.requirements import require_emulable
 from .emulate.testbed import Testbed
-from .experiment import Experiment
+from .emulate.user_network import UserNetwork, switch_links
+from .model.experiment import Experiment
 from .output.folder import Folder
 from .scenario.resolve import load_experiment
 
@@ -26,12 +26,12 @@ _WATCH_SECONDS = 0.1
 
 
 class Attachment:
-    def __init__(self, graft: Graft) -> None:
-        self._graft = graft
+    def __init__(self, user_network: UserNetwork) -> None:
+        self._user_network = user_network
 
     def url(self, host: Any) -> str:
         """The address of the cache on this host's switch, without a path."""
-        return f"http://{self._graft.cache_address(host)}"
+        return f"http://{self._user_network.cache_address(host)}"
 
 
 @contextmanager
@@ -46,11 +46,13 @@ def attach(
         # Only this user can enter it, and so reach the controller's socket.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cachelab-")))
         experiment, names = _experiment(net, scenario, origin, folder)
-        graft = Graft(net, experiment.setting.network, [net[name] for name in names])
+        user_network = UserNetwork(net, experiment.setting.network, [net[name] for name in names])
         processes = Processes(Folder(folder, None), "attach")
         stack.callback(processes.stop_all)
         loop = stack.enter_context(_background_loop())
-        testbed = Testbed(experiment, processes, folder, lambda node: graft.hosts[node].popen)
+        testbed = Testbed(
+            experiment, processes, folder, lambda node: user_network.hosts[node].popen
+        )
         running = AsyncExitStack()
 
         def finish(work: Coroutine[Any, Any, Any]) -> Any:
@@ -63,10 +65,10 @@ def attach(
         finish(testbed.start_controller(None, port))
         stack.callback(testbed.controller.close)
         finish(testbed.start_origin())
-        graft.hand_over(port)
-        deployment = finish(running.enter_async_context(testbed.running(0, graft.wiring())))
+        user_network.hand_over(port)
+        deployment = finish(running.enter_async_context(testbed.running(0, user_network.wiring())))
         finish(deployment.tick_by_the_clock())
-        yield Attachment(graft)
+        yield Attachment(user_network)
         processes.check()
         finish(running.aclose())
 

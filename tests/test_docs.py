@@ -5,9 +5,10 @@ import tomli
 
 from cachelab.cache_app.policies.registry import POLICIES, evictions
 from cachelab.cache_app.swarms.registry import ALLOCATORS
-from cachelab.experiments.scenario import schema
+from cachelab.experiments.model import schema
 from cachelab.experiments.swarms import schema as swarm_schema
 from cachelab.experiments.swarms.mixes import MIXES
+from cachelab.experiments.workloads import schema as workload_schema
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,11 @@ def test_every_page_policy_eviction_and_key_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
     assert [name for name in [*POLICIES, *evictions.names()] if f"`{name}`" not in policies] == []
     scenarios = (ROOT / "docs/scenarios.md").read_text()
-    sections = [value for name, value in vars(schema).items() if name.endswith("Section")]
+    sections = [
+        value
+        for name, value in (vars(schema) | vars(workload_schema)).items()
+        if name.endswith("Section")
+    ]
     keys = {key for section in sections for key in section.__struct_fields__}
     assert [key for key in keys if not re.search(rf"[`\n.]{key}\b", scenarios)] == []
 

@@ -5,8 +5,7 @@ import json
 
 import pytest
 
-from cachelab.experiments.output.reporting import report_on
-from cachelab.experiments.output.stored import read_folder
+from cachelab.experiments.kinds import read_folder, report_on
 from tests.helpers import ROOT
 
 VARYING = {"version", "wall_seconds", "name"}

@@ -39,10 +39,10 @@ class Role(IntEnum):
     PLACEMENT = 4
     PLACEMENT_FROM_ORIGIN = 5
     # Users whose daemon is down, on their own way to the origin.
-    UNAIDED = 6
+    FAILOVER = 6
 
 
-FETCH_ROLES = [role for role in Role if Role.FETCH <= role < Role.UNAIDED]
+FETCH_ROLES = [role for role in Role if Role.FETCH <= role < Role.FAILOVER]
 
 
 def ip(role: Role, host: int, client: int = 0) -> str:

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
-from .errors import InputError
 from .network import Link, Network, Position
-from .table import clean_name
+from .support.errors import InputError
+from .support.table import clean_name
 
 log = logging.getLogger(__name__)
 

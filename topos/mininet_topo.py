@@ -17,9 +17,10 @@ from mininet.topo import Topo
 
 from . import addresses
 from .addresses import Role
-from .errors import RunError
 from .network import Link as NetworkLink
 from .network import Network
+from .support.errors import RunError
+from .support.tools import run_tool
 
 USERS = "users"
 
@@ -117,7 +118,7 @@ class UsersHost(ConfiguredHost):
         for node, interface in self.intfs.items():
             interface.ip = addresses.ip(Role.USERS, node)
             table = _FIRST_USERS_TABLE + node
-            for address in (interface.ip, addresses.ip(Role.UNAIDED, node, node)):
+            for address in (interface.ip, addresses.ip(Role.FAILOVER, node, node)):
                 commands += [
                     f"addr add {address}/32 dev {interface}",
                     f"rule add from {address} lookup {table}",
@@ -247,7 +248,4 @@ class BatchedMininet(Mininet):  # type: ignore[misc]
 
 
 def _run_batch(tool: str, commands: list[str]) -> None:
-    text = "\n".join([*commands, ""])
-    done = subprocess.run([tool, "-batch", "-"], input=text, capture_output=True, text=True)
-    if done.returncode:
-        raise RunError(f"Could not set up the links. {tool} says: {done.stderr.strip()[-500:]}")
+    run_tool(tool, "-batch", "-", stdin="\n".join([*commands, ""]))

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import msgspec
 
-from .errors import InputError, suggest
-from .table import clean_name
+from .support.errors import InputError, suggest
+from .support.table import clean_name
 
 Position = tuple[float, float]
 

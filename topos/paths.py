@@ -71,11 +71,15 @@ class Paths:
             yield self.network.incoming[following][sender]
             sender = following
 
+    def stops(self, trail: Sequence[int], producer: int | None) -> tuple[int, ...]:
+        """The trail, with the producer's switch where the reply passed it but not its daemon."""
+        if producer is None or trail[-1] != self.network.origin or trail[-2] == producer:
+            return tuple(trail)
+        return (*trail[:-1], producer, trail[-1])
+
     def along(self, trail: Sequence[int], producer: int | None = None) -> list[Link]:
         """The links that a reply crosses from the trail's last node to its first."""
-        stops = list(reversed(trail))
-        if producer is not None and stops[0] == self.network.origin:
-            stops.insert(1, producer)
+        stops = self.stops(trail, producer)[::-1]
         return [link for ends in zip(stops, stops[1:]) for link in self.links(*ends)]
 
     def upstream(self, node: int, producer: int | None = None) -> int:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from mininet.topo import Topo
 
-# Not relative: `mn` runs this file outside its package.
-from cachelab.topos.errors import InputError
 from cachelab.topos.mininet_topo import host_name, switch_name
 from cachelab.topos.sources import load_network
+
+# Not relative: `mn` runs this file outside its package.
+from cachelab.topos.support.errors import InputError
 
 
 class PlainTopo(Topo):  # type: ignore[misc]

@@ -7,11 +7,11 @@ import math
 import os
 from pathlib import Path
 
-from .builtin import BUILT_IN
-from .errors import InputError, suggest
-from .maps import load_map
+from .generators.builtin import BUILT_IN
+from .generators.maps import load_map
 from .network import Network
 from .readers.files import read_network, recognise
+from .support.errors import InputError, suggest
 
 
 def is_built_in(source: str) -> bool:

@@ -11,6 +11,7 @@ import msgspec
 from cachelab.topos.addresses import MAX_EMULATED_NODES
 
 from ..chunks import mask_of
+from ..hooks import overrides
 from ..http.headers import Trail
 from ..http.messages import Refusal, Selection
 from ..node import NO_CHUNKS, Node
@@ -27,7 +28,7 @@ Part = tuple[Reply, bytes]
 Delivery = tuple[bytes, dict[Trail, int]]
 
 
-class Order(msgspec.Struct, gc=False):
+class UserRequest(msgspec.Struct, gc=False):
     """A user's selection, in chunks."""
 
     object: int
@@ -62,8 +63,7 @@ class Cache:
         self._node = node
         self._upstream = upstream
         self._announce = announce
-        self._relays = node.policy.routing in ("on-path", "hash")
-        self._reads_requests = type(node.policy).on_request is not Policy.on_request
+        self._reads_requests = overrides(node.policy, Policy.on_request)
         # For each object, the fetches under way and the signal of each one's end.
         self._fetching: dict[int, dict[asyncio.Event, range]] = {}
 
@@ -97,32 +97,32 @@ class Cache:
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
         await self._announced()
 
-    def order(self, selection: Selection) -> Order:
+    def user_request(self, selection: Selection) -> UserRequest:
         catalog = self._node.catalog
         chunks = catalog.covering(selection.bytes)
         skip = selection.bytes.start - chunks.start * catalog.chunk_size
         within = slice(skip, skip + len(selection.bytes))
-        return Order(selection.object, chunks, mask_of(chunks), within)
+        return UserRequest(selection.object, chunks, mask_of(chunks), within)
 
-    def deliver(self, order: Order) -> bytes | Awaitable[Delivery]:
+    def deliver(self, wanted: UserRequest) -> bytes | Awaitable[Delivery]:
         """Serves a user. Bytes that come at once are all from this node's store."""
-        node, obj = self._node, order.object
+        node, obj = self._node, wanted.object
         node.count_user_request(obj)
-        if node.store.held.get(obj, 0) & order.mask != order.mask:
-            return self._collect(order, None)
-        request = Request(obj, order.chunks, node.id)
-        data = node.store.read(obj, order.chunks)
+        if node.store.held.get(obj, 0) & wanted.mask != wanted.mask:
+            return self._collect(wanted, None)
+        request = Request(obj, wanted.chunks, node.id)
+        data = node.store.read(obj, wanted.chunks)
         hit = node.look_up(request)
-        if hit is None or request.probe or hit.chunks != order.chunks:
-            return self._collect(order, self._complete(request, hit, data))
+        if hit is None or request.probe or hit.chunks != wanted.chunks:
+            return self._collect(wanted, self._complete(request, hit, data))
         if (pending := self._announce()) is not None:
-            return _after(pending, (data[order.within], {hit.trail: len(data)}))
-        return data[order.within]
+            return _after(pending, (data[wanted.within], {hit.trail: len(data)}))
+        return data[wanted.within]
 
     def serve_daemon(self, request: Request, for_placement: bool) -> Part | Awaitable[Part]:
         node = self._node
         held = node.held_run(request)
-        if held is None and not self._relays:
+        if held is None and not node.routing.relays:
             return self._turn_away()
         if for_placement:
             return self._relay(request)
@@ -151,13 +151,13 @@ class Cache:
         await self._announced()
         raise Refusal(MISDIRECTED)
 
-    async def _collect(self, order: Order, begun: Awaitable[Part] | None) -> Delivery:
-        needed = order.mask
+    async def _collect(self, wanted: UserRequest, begun: Awaitable[Part] | None) -> Delivery:
+        needed = wanted.mask
         parts: dict[int, bytes] = {}
         served: dict[Trail, int] = {}
         while needed:
             reply, data = await (
-                begun or self._obtain(self._node.next_request(order.object, needed))
+                begun or self._obtain(self._node.next_request(wanted.object, needed))
             )
             begun = None
             needed ^= mask_of(reply.chunks)
@@ -166,9 +166,9 @@ class Cache:
         if (pending := self._announce()) is not None:
             await pending
         whole = data if len(parts) == 1 else b"".join([parts[first] for first in sorted(parts)])
-        if len(whole) < order.within.stop:
-            raise UpstreamError(f"object {order.object} changed its size")
-        return whole[order.within], served
+        if len(whole) < wanted.within.stop:
+            raise UpstreamError(f"object {wanted.object} changed its size")
+        return whole[wanted.within], served
 
     async def _obtain(self, request: Request) -> Part:
         node, obj = self._node, request.object
@@ -214,7 +214,7 @@ class Cache:
             step(*arguments)
         except Exception as error:
             is_expected = above == self.origin_id or above in self._node.neighbours
-            if has_fields or (self._node.policy.routing == "on-path" and not is_expected):
+            if has_fields or (self._node.routing.follows_path and not is_expected):
                 raise self._refuse_fields(502, error) from None
             raise
 

@@ -11,7 +11,6 @@ import msgspec
 
 from cachelab.topos.addresses import MAX_OBJECT_BYTES
 
-from .. import codec
 from ..http import headers
 from ..http.client import Endpoint, HttpClient
 from ..http.headers import Trail
@@ -19,8 +18,9 @@ from ..http.memo import Memo
 from ..http.messages import HttpRequest, HttpResponse, Refusal, Selection, select, success
 from ..http.server import Outcome
 from ..node import Node
+from ..rpc import codec
 from ..site import Site
-from .cache import Cache, Delivery, Order, UpstreamError
+from .cache import Cache, Delivery, UpstreamError, UserRequest
 from .fetches import Fetches
 from .gateway import Answer, FreshAnswers, Question
 
@@ -36,7 +36,7 @@ class _Wish(msgspec.Struct, gc=False):
     """What a user's request means."""
 
     selection: Selection
-    order: Order
+    user_request: UserRequest
     described: dict[bytes, bytes]
     is_accounted: bool
     # The pattern of the response when this node holds it all.
@@ -106,15 +106,15 @@ class Front:
 
     def _wish(self, request: HttpRequest, obj: int, answer: Answer) -> _Wish:
         selection = select(request, obj, answer.size)
-        order = self._cache.order(selection)
-        return _Wish(selection, order, answer.headers, headers.ACCOUNT in request.headers)
+        user_request = self._cache.user_request(selection)
+        return _Wish(selection, user_request, answer.headers, headers.ACCOUNT in request.headers)
 
     def _grant(self, wish: _Wish) -> Outcome:
-        body = self._cache.deliver(wish.order)
+        body = self._cache.deliver(wish.user_request)
         if not isinstance(body, bytes):
             return self._grant_later(wish, body)
         if wish.hit is None:
-            size = self._node.catalog.bytes_in(wish.order.object, wish.order.chunks)
+            size = self._node.catalog.bytes_in(wish.user_request.object, wish.user_request.chunks)
             wish.hit = self._response(wish, body, {(self._node.id,): size}).as_pattern()
         return wish.hit.with_body(body)
 
@@ -124,7 +124,7 @@ class Front:
     def _response(self, wish: _Wish, body: bytes, served: Mapping[Trail, int]) -> HttpResponse:
         if wish.is_accounted:
             return success(wish.selection, body, {headers.SERVED: headers.format_served(served)})
-        described = _adding(wish.described, self._status(wish.order.object, served))
+        described = _adding(wish.described, self._status(wish.user_request.object, served))
         response = success(wish.selection, body, described)
         response.is_padded = False
         return response

@@ -10,18 +10,17 @@ import msgspec
 from cachelab.topos import addresses
 from cachelab.topos.addresses import Role
 
-from .. import codec
 from ..catalog import Catalog
-from ..channel import spawn
 from ..http.client import Endpoint
 from ..http.server import Limits, listen_for_content, serve
 from ..node import Node, NodeSpec, Usage
-from ..policies.base import has_one_way
+from ..rpc import codec
+from ..rpc.channel import spawn
 from ..site import Site
 from .cache import Cache
 from .front import Front
 from .peers import SILENCE_SECONDS, Peers
-from .process import obey_run
+from .process import serve_calls
 from .reporter import Reporter
 from .upstream import Upstream, by_content_address
 
@@ -50,8 +49,8 @@ class Daemon:
         spec = codec.decode_as(encoded, DaemonSpec)
         self._node = node = Node(spec.node, spec.catalog)
         locate = by_content_address(node.id, spec.catalog)
-        rules_change = node.policy.routing == "nearest"
-        has_one_server = spec.shares_connections and has_one_way(node.policy, spec.catalog)
+        rules_change = node.routing.uses_directory
+        has_one_server = spec.shares_connections and node.routing.has_one_server(spec.catalog)
         upstream = Upstream(
             spec.catalog, locate, rules_change, spec.queueing_seconds, has_one_server
         )
@@ -102,18 +101,18 @@ class Daemon:
     def fault(self, _: None) -> str | None:
         return self._cache.last_fault
 
-    def last_words(self, _: None) -> tuple[Usage, bytes]:
+    def final_figures(self, _: None) -> tuple[Usage, bytes]:
         """What the run's accounts would lose with this process."""
         return self._node.take_usage(), self._node.report()
 
-    async def _place(self, order: bytes) -> None:
-        await self._cache.fill(self._node.obey(order))
+    async def _place(self, assignment: bytes) -> None:
+        await self._cache.fill(self._node.assign(assignment))
 
 
 def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     daemon = Daemon()
-    obey_run(
+    serve_calls(
         {
             "start": daemon.start,
             "tick": daemon.tick,
@@ -121,7 +120,7 @@ def main() -> None:
             "contents": daemon.contents,
             "report": daemon.report,
             "fault": daemon.fault,
-            "last_words": daemon.last_words,
+            "final_figures": daemon.final_figures,
         }
     )
 

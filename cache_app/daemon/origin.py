@@ -8,7 +8,6 @@ import msgspec
 
 from cachelab.topos import addresses
 
-from .. import codec
 from ..catalog import Catalog
 from ..http import headers
 from ..http.messages import (
@@ -21,9 +20,10 @@ from ..http.messages import (
     success,
 )
 from ..http.server import Limits, Outcome, listen_for_content, serve
+from ..rpc import codec
 from ..site import Site
 from .gateway import Gateway, Question
-from .process import obey_run
+from .process import serve_calls
 
 log = logging.getLogger(__name__)
 
@@ -90,4 +90,4 @@ async def _start(encoded: bytes) -> None:
 
 
 if __name__ == "__main__":
-    obey_run({"start": _start})
+    serve_calls({"start": _start})

@@ -11,9 +11,9 @@ from typing import NamedTuple, cast
 
 import msgspec
 
-from .. import codec
-from ..channel import spawn
-from ..framing import Unframer, frame
+from ..rpc import codec
+from ..rpc.channel import spawn
+from ..rpc.framing import Unframer, frame
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""The life of a host's process: it obeys the run over its standard input until that closes."""
+"""A host's process: it answers the run's calls on its standard input, until that closes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from typing import Any
 
 import uvloop
 
-from ..channel import Channel
 from ..plugins import describe_fault
+from ..rpc.channel import Channel
 
 
-def obey_run(handlers: Mapping[str, Callable[[Any], Any]]) -> None:
+def serve_calls(handlers: Mapping[str, Callable[[Any], Any]]) -> None:
     """Any unexpected exception ends the process, with its place last in the log."""
 
     def die(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -28,11 +28,11 @@ def obey_run(handlers: Mapping[str, Callable[[Any], Any]]) -> None:
         print(describe_fault(error), file=sys.stderr, flush=True)
         os._exit(1)
 
-    async def obey() -> None:
+    async def serve() -> None:
         asyncio.get_running_loop().set_exception_handler(die)
         channel = await Channel.over(socket.socket(fileno=sys.stdin.fileno()), handlers)
         await channel.closed.wait()
         sys.stdout.flush()
         os._exit(0)
 
-    uvloop.run(obey())
+    uvloop.run(serve())

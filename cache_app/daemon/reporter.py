@@ -7,9 +7,9 @@ import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import codec
-from ..channel import Channel
 from ..node import Node
+from ..rpc import codec
+from ..rpc.channel import Channel
 
 
 class Reporter:
@@ -32,7 +32,7 @@ class Reporter:
         def holdings(_: None) -> dict[int, bytes]:
             self._controller = channel
             forget()
-            if self._node.policy.routing == "nearest":
+            if self._node.routing.uses_directory:
                 self._node.store.track_changes()
             return codec.pack_masks(self._node.take_announcement())
 

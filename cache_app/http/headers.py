@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from cachelab.topos.addresses import MAX_EMULATED_NODES
 
-from .. import codec
+from ..rpc import codec
 
 # On a daemon's request: "CLIENT HOPS", then " placement" if no user waits for it.
 FETCH = b"cachelab-fetch"

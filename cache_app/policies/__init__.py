@@ -1,6 +1,6 @@
 """Caching policies. This module exports the interface; `registry` finds a policy by name."""
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from .base import CentralPolicy, NetworkView, NodeView, PeriodicPolicy, Placement, Policy
 from .traffic import Reply, Request

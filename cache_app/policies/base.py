@@ -15,9 +15,10 @@ from msgspec import Meta
 from cachelab.topos.paths import Paths
 
 from ..catalog import Catalog
+from ..hooks import overrides
 from .traffic import Reply, Request
 
-Routing = Literal["on-path", "nearest", "direct", "hash"]
+RoutingName = Literal["on-path", "nearest", "direct", "hash"]
 # Whole objects, or for each object the chunks wanted of it.
 Placement = Union[Mapping[int, Iterable[int]], Iterable[int]]
 
@@ -34,7 +35,7 @@ def unconditional(admit: _Hook) -> _Hook:
 
 
 class NodeView(Protocol):
-    """All that a distributed policy knows of the world."""
+    """All that a distributed policy knows of the network."""
 
     id: int
     # Adjacent nodes, each with the cost of receiving a chunk from it.
@@ -88,7 +89,7 @@ class Policy:
 
     # Where a miss goes: the next cache toward the origin, the cheapest holder, the origin, or
     # the object's responsible cache and from there the origin.
-    routing: ClassVar[Routing] = "on-path"
+    routing: ClassVar[RoutingName] = "on-path"
 
     eviction: Annotated[str, Meta(description="which chunk leaves a full cache")] = "lru"
 
@@ -132,13 +133,10 @@ class Policy:
 
 def watches_requests(policy: Policy) -> bool:
     """Whether the policy has an `on_request` or an `on_hit` of its own."""
-    return any(
-        getattr(hook, "__func__", None) is not idle
-        for hook, idle in ((policy.on_request, Policy.on_request), (policy.on_hit, Policy.on_hit))
-    )
+    return overrides(policy, Policy.on_request) or overrides(policy, Policy.on_hit)
 
 
-def standing_answer(policy: Policy) -> bool | None:
+def constant_admission(policy: Policy) -> bool | None:
     """What `admit` says to every reply; None if it must be asked each time."""
     if getattr(policy.admit, "__func__", None) not in _unconditional:
         return None
@@ -147,7 +145,7 @@ def standing_answer(policy: Policy) -> bool | None:
 
 def stores_replies(policy: Policy) -> bool:
     """Whether passing traffic can change what a cache holds."""
-    return type(policy).admit is not Policy.admit
+    return overrides(policy, Policy.admit)
 
 
 class ScheduledPolicy(Policy):
@@ -201,8 +199,3 @@ class CentralPolicy(ScheduledPolicy):
     ) -> Mapping[int, Placement]:
         """What each node is to hold. A node that is left out keeps what it has."""
         raise NotImplementedError(f"{type(self).__name__} must define place()")
-
-
-def has_one_way(policy: Policy, catalog: Catalog) -> bool:
-    """Whether all of a node's misses go to the same server."""
-    return policy.routing in ("on-path", "direct") and not catalog.producers

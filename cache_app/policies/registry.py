@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import msgspec
 
+from cachelab.topos.support.errors import RunError
+
 from ..eviction import EVICTIONS, Eviction
-from ..plugins import Registry
+from ..plugins import Registry, describe_fault
 from .base import Policy
 
 T = TypeVar("T")
@@ -63,3 +67,11 @@ class PolicySpec(msgspec.Struct):
         for name, value in self.parameters.items():
             setattr(policy, name, value)
         return policy
+
+    @contextmanager
+    def reporting_faults(self) -> Iterator[None]:
+        """Reports an exception as this policy's, with its file and line."""
+        try:
+            yield
+        except Exception as error:
+            raise RunError(f"Policy {self.label!r} failed: {describe_fault(error)}") from error

@@ -1,11 +1,10 @@
 """Open vSwitch's two datapaths, and what the flow cache of the kernel's does to the counters."""
 
 import asyncio
-import subprocess
 
-from cachelab.topos.errors import RunError
+from cachelab.topos.support.tools import run_tool
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
 
 # The least that Open vSwitch takes.
 _REVALIDATION_MS = 100
@@ -38,8 +37,4 @@ def running_datapath() -> str:
 
 
 def _ask_switch_daemon(request: str) -> str:
-    command = ["ovs-appctl", "--timeout=120", request]
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    if done.returncode:
-        raise RunError(f"ovs-vswitchd did not answer {request}: {done.stderr.strip()}")
-    return done.stdout
+    return run_tool("ovs-appctl", "--timeout=120", request)

@@ -7,18 +7,19 @@ from typing import Any
 
 import msgspec
 
-from cachelab.cache_app import codec
-from cachelab.cache_app.channel import spawn
 from cachelab.cache_app.node import Usage
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
-from cachelab.controller.counters import Wire
-from cachelab.topos.errors import InputError
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.channel import spawn
+from cachelab.controller.accounting.counters import Wire
+from cachelab.topos.support.errors import InputError
 
-from ..experiment import Experiment
-from ..outage import NO_OUTAGE, Outage, Remains
-from ..timeline import Tick
-from .crew import Controller, Daemons
+from ..model.experiment import Experiment
+from ..model.outage import NO_OUTAGE, KilledDaemons, Outage
+from ..model.timeline import Tick
+from .controller import Controller
+from .daemons import Daemons
 from .datapath import settle_counters
 from .ports import set_link
 
@@ -35,7 +36,7 @@ class Deployment:
         self.links_down = NO_OUTAGE.links
         self._daemons = daemons
         self._nodes = experiment.setting.network.nodes
-        self._remains = Remains()
+        self._killed = KilledDaemons()
         # Workload time that passed without a controller to read the counters.
         self._unsampled = 0.0
         # A process that was killed in mid-call would never answer, so changes wait for both.
@@ -56,11 +57,11 @@ class Deployment:
         async with self._between_samples:
             answers = await self._call_all("usage", lambda _: with_held)
             live = {node: msgspec.convert(answer, Usage) for node, answer in answers.items()}
-            return [self._remains.usage(node, live.get(node)) for node in self._nodes]
+            return [self._killed.usage(node, live.get(node)) for node in self._nodes]
 
     async def reports(self) -> list[bytes]:
         live = await self._call_all("report", lambda _: None)
-        return [(self._remains.reports | live)[node] for node in self._nodes]
+        return [(self._killed.reports | live)[node] for node in self._nodes]
 
     async def policy_fault(self) -> str | None:
         """An exception of the policy's that a daemon has survived."""
@@ -85,7 +86,7 @@ class Deployment:
             name = self.experiment.setting.network.name(node)
             raise InputError(f"the daemon of {name!r} is {'up' if down else 'down'}.")
 
-    async def stage(self, outage: Outage) -> None:
+    async def set_outage(self, outage: Outage) -> None:
         """Makes this, and nothing else, be down. Returns once the controller has caught up,
         which it does by itself: from port status, and from the daemons' connections."""
         async with self._between_ticks, self._between_samples:
@@ -99,9 +100,9 @@ class Deployment:
             for link in outage.links - before.links:
                 await set_link(network, link, is_up=False)
             for node in sorted(outage.daemons - before.daemons):
-                usage, report = await self._daemons.call(node, "last_words")
+                usage, report = await self._daemons.call(node, "final_figures")
                 self._daemons.kill(node)
-                self._remains.keep(node, msgspec.convert(usage, Usage), report)
+                self._killed.keep(node, msgspec.convert(usage, Usage), report)
             await asyncio.gather(*map(self._daemons.start, before.daemons - outage.daemons))
             if before.controller and not outage.controller:
                 await self.controller.restart(sorted(outage.daemons))

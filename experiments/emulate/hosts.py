@@ -7,7 +7,7 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any, NamedTuple
 
-from cachelab.cache_app.channel import Channel
+from cachelab.cache_app.rpc.channel import Channel
 from cachelab.topos.mininet_topo import host_name
 
 from .processes import Processes

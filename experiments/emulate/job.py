@@ -2,7 +2,7 @@
 
 import msgspec
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
 
 
 class Terminal(msgspec.Struct):
@@ -12,7 +12,7 @@ class Terminal(msgspec.Struct):
     folder: str
 
 
-class Premises(msgspec.Struct):
+class WorkerContext(msgspec.Struct):
     """What every kind of worker gets, beside its own kind of job."""
 
     # The folder for logs: an inherited descriptor, and the path to show in messages.

@@ -10,18 +10,18 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from cachelab.cache_app import codec
-from cachelab.cache_app.calls import Calls, Respond
-from cachelab.topos.errors import RunError
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.calls import Calls, Respond
+from cachelab.topos.support.errors import RunError
 
-from ..capture import layout
-from ..capture.audit import write_audit
-from ..experiment import Experiment
-from ..monitor import Monitor
+from ..model.experiment import Experiment
+from ..model.monitor import Monitor
+from ..model.recording import Interval, Recording
 from ..output.folder import Folder, OutputFolder
-from ..recording import Interval, Recording
 from ..workloads import Trace
-from .job import Job, Premises, Terminal
+from .capture import layout
+from .capture.audit import write_audit
+from .job import Job, Terminal, WorkerContext
 from .probes import tool_path, unshare_command
 from .processes import last_lines
 from .requirements import ryu_manager
@@ -40,11 +40,11 @@ def emulate(
         "recording": lambda value: monitor.recordings.append(codec.decode_as(value, Recording)),
     }
     with contextlib.ExitStack() as stack:
-        terminal = stack.enter_context(_lending_terminal()) if as_shell else None
+        terminal = stack.enter_context(_inheritable_terminal()) if as_shell else None
         inherited = list(terminal.descriptors if terminal else ())
         captures = None
         if experiment.scenario.emulation.capture:
-            captures = stack.enter_context(_lending_folder(_capture_folder(folder)))
+            captures = stack.enter_context(_inheritable_folder(_capture_folder(folder)))
             inherited.append(captures)
         if isinstance(experiment.workload, Trace):
             inherited.append(experiment.workload.descriptor)
@@ -78,7 +78,7 @@ def launch(
         stack.enter_context(ours)
         with theirs:
             log = stack.enter_context(folder.logs.create("worker.log"))
-            logs = stack.enter_context(_lending_folder(folder.logs))
+            logs = stack.enter_context(_inheritable_folder(folder.logs))
             worker = subprocess.Popen(
                 [*unshare_command(), sys.executable, "-m", module],
                 stdin=theirs.fileno(),
@@ -93,12 +93,12 @@ def launch(
             )
         stack.callback(worker.wait)
         stack.callback(ours.close)
-        premises = Premises(logs, str(folder.logs.path), folder.logs.owner, ryu_manager())
+        context = WorkerContext(logs, str(folder.logs.path), folder.logs.owner, ryu_manager())
         follower = _Follower(ours, monitor, handlers)
         if passes_on_ctrl_c:
             before = signal.signal(signal.SIGINT, follower.note_interrupt)
             stack.callback(signal.signal, signal.SIGINT, before)
-        follower.follow(codec.encode(premises), codec.encode(job))
+        follower.follow(codec.encode(context), codec.encode(job))
     if follower.error:
         raise RunError(follower.error)
     if not follower.is_done:
@@ -116,7 +116,7 @@ def _capture_folder(folder: Folder) -> Folder:
 
 
 @contextlib.contextmanager
-def _lending_folder(folder: Folder) -> Iterator[int]:
+def _inheritable_folder(folder: Folder) -> Iterator[int]:
     """By descriptor, because the worker's private mounts could cover the folder's path."""
     descriptor = os.open(folder.path, os.O_RDONLY | os.O_DIRECTORY)
     try:
@@ -126,7 +126,7 @@ def _lending_folder(folder: Folder) -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def _lending_terminal() -> Iterator[Terminal]:
+def _inheritable_terminal() -> Iterator[Terminal]:
     """However the worker leaves the terminal, it gets its settings back."""
     import termios
 
@@ -163,10 +163,10 @@ class _Follower:
     def note_interrupt(self, *_: object) -> None:
         self._is_interrupted = True
 
-    def follow(self, premises: bytes, job: bytes) -> None:
+    def follow(self, context: bytes, job: bytes) -> None:
         has_asked_to_stop = False
         with contextlib.suppress(ConnectionError):
-            self._calls.call("run", (premises, job), self._finish)
+            self._calls.call("run", (context, job), self._finish)
             while not self.is_done:
                 if self._monitor.stop_requested and not has_asked_to_stop:
                     self._calls.call("stop")

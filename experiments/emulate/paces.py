@@ -5,9 +5,9 @@ from collections.abc import Callable, Coroutine, Hashable, Sequence
 from functools import partial
 from typing import Any
 
-from cachelab.cache_app.channel import spawn
+from cachelab.cache_app.rpc.channel import spawn
 
-from ..scenario.schema import Pace
+from ..workloads.schema import Pace
 
 Work = Callable[[], Coroutine[Any, Any, None]]
 

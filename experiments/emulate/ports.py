@@ -1,12 +1,11 @@
 """Cuts and mends links at the switches' ports, where the controller learns of it by port status."""
 
 import asyncio
-import subprocess
 
 from cachelab.topos import addresses
-from cachelab.topos.errors import RunError
 from cachelab.topos.mininet_topo import switch_name
 from cachelab.topos.network import Network
+from cachelab.topos.support.tools import run_tool
 
 
 async def set_link(network: Network, link: tuple[int, int], is_up: bool) -> None:
@@ -15,8 +14,4 @@ async def set_link(network: Network, link: tuple[int, int], is_up: bool) -> None
         port = addresses.link_ports(network, node)[other]
         command = ["ovs-ofctl", "-O", "OpenFlow13", "mod-port", switch_name(node), str(port)]
         command.append("forward" if is_up else "no-forward")
-        done = await asyncio.to_thread(
-            subprocess.run, command, stdin=subprocess.DEVNULL, capture_output=True, text=True
-        )
-        if done.returncode:
-            raise RunError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
+        await asyncio.to_thread(run_tool, *command)

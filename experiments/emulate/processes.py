@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachelab.topos.errors import RunError
+from cachelab.topos.support.errors import RunError
 
 from ..output.folder import DISK_ERRORS, Folder, WriteError, explain
 
@@ -22,6 +22,11 @@ def last_lines(path: Path, shown_as: str) -> str:
     if not lines:
         return f"Its log, {shown_as}, is empty."
     return "\n    ".join([f"Its log, {shown_as}, ends:", *lines])
+
+
+def nth_log_name(stem: str, start: int) -> str:
+    """A process that starts again gets a new log."""
+    return f"{stem}-{start}.log" if start > 1 else f"{stem}.log"
 
 
 class _Watched(NamedTuple):
@@ -78,6 +83,6 @@ class Processes:
         """A process that cannot write its log may hang, with no way to say why."""
         if time.monotonic() >= self._next_disk_check:
             self._next_disk_check = time.monotonic() + _DISK_CHECK_SECONDS
-            obstacle = self._logs.obstacle(synced=False)
-            if obstacle and obstacle.errno in DISK_ERRORS:
-                raise WriteError(f"Cannot write in {self._shown_as}: {explain(obstacle)}")
+            write_error = self._logs.write_error(synced=False)
+            if write_error and write_error.errno in DISK_ERRORS:
+                raise WriteError(f"Cannot write in {self._shown_as}: {explain(write_error)}")

@@ -13,9 +13,9 @@ from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.controller.central import counts_demand
 from cachelab.topos import addresses
 from cachelab.topos.addresses import MAX_OBJECT_BYTES
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
 from .probes import failure_of, has_queue, tool_path
 from .probes import unshare_command as unshare_command
 from .shaping import Shaping
@@ -133,7 +133,8 @@ def _experiment_problem(experiment: Experiment) -> str | None:
         return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
     for spec in experiment.policies:
         policy = spec.create()
-        has_object_rules = catalog.producers or policy.routing == "hash" or counts_demand(policy)
+        routing = experiment.setting.routing(policy)
+        has_object_rules = catalog.producers or routing.assigns_objects or counts_demand(policy)
         if has_object_rules and nodes * len(catalog) > MAX_OBJECT_RULES:
             return (
                 f"{spec.label} needs a flow rule for each node and object here, and emulation "

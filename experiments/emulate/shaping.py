@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cachelab.topos.addresses import MTU
 from cachelab.topos.network import Link
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
 from .probes import has_queue
 
 _FIRST_WINDOW_BYTES = 10 * MTU

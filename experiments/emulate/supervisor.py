@@ -17,13 +17,13 @@ from typing import Any, Generic, TypeVar
 
 import uvloop
 
-from cachelab.cache_app import codec
-from cachelab.cache_app.channel import Channel, spawn
-from cachelab.topos.errors import RunError
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.channel import Channel, spawn
+from cachelab.topos.support.errors import RunError
 
 from ..output.folder import Folder
-from . import world
-from .job import Premises
+from . import network
+from .job import WorkerContext
 from .processes import Processes
 
 _WATCH_SECONDS = 0.1
@@ -38,7 +38,7 @@ class Supervisor(ABC, Generic[R]):
     def __init__(self) -> None:
         self._stop_at: float | None = None
         self._position = 0
-        # While a policy plays: the share of its workload that is done.
+        # While a policy runs: the share of its workload that is done.
         self._share_done: Callable[[], float] | None = None
         self._interrupt_shell: Callable[[], None] | None = None
         self._recording: R | None = None
@@ -53,7 +53,7 @@ class Supervisor(ABC, Generic[R]):
         uvloop.run(self._serve(launcher))
 
     @abstractmethod
-    async def _work(self, job: bytes, premises: Premises, processes: Processes) -> None: ...
+    async def _work(self, job: bytes, context: WorkerContext, processes: Processes) -> None: ...
 
     async def _serve(self, launcher: socket.socket) -> None:
         asyncio.get_running_loop().set_exception_handler(self._note_fault)
@@ -77,9 +77,9 @@ class Supervisor(ABC, Generic[R]):
 
     async def _run(self, order: tuple[bytes, bytes]) -> str | None:
         """Answers with what went wrong, if anything did."""
-        premises, job = order
+        context, job = order
         try:
-            await self._supervise(job, codec.decode_as(premises, Premises))
+            await self._supervise(job, codec.decode_as(context, WorkerContext))
         except RunError as error:
             return str(error)
         except Exception as error:  # noqa: BLE001 - Mininet raises plain exceptions
@@ -91,11 +91,11 @@ class Supervisor(ABC, Generic[R]):
             self._hand_over_recording()
         return None
 
-    async def _supervise(self, job: bytes, premises: Premises) -> None:
-        world.enter_private_folder()
-        logs = Folder(Path(f"/proc/self/fd/{premises.logs_descriptor}"), premises.owner)
-        processes = Processes(logs, premises.logs_path)
-        work = spawn(self._work(job, premises, processes))
+    async def _supervise(self, job: bytes, context: WorkerContext) -> None:
+        network.enter_private_folder()
+        logs = Folder(Path(f"/proc/self/fd/{context.logs_descriptor}"), context.owner)
+        processes = Processes(logs, context.logs_path)
+        work = spawn(self._work(job, context, processes))
         while not work.done():
             await asyncio.wait([work], timeout=_WATCH_SECONDS)
             self._check(processes)

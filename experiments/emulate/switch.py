@@ -1,11 +1,10 @@
 """Mininet's Open vSwitch bridge, quicker to start and strict about failures."""
 
-import subprocess
 from typing import Any
 
 from mininet.node import OVSSwitch
 
-from cachelab.topos.errors import RunError
+from cachelab.topos.support.tools import run_tool
 
 
 class Switch(OVSSwitch):  # type: ignore[misc]
@@ -49,9 +48,6 @@ class Switch(OVSSwitch):  # type: ignore[misc]
 
 
 def _run_vsctl(command: str, shell: bool) -> None:
-    done = subprocess.run(
-        command, shell=shell, stdin=subprocess.DEVNULL, capture_output=True, text=True
-    )
+    """Mininet gives a line for the shell."""
     # A bridge or port that ovs-vswitchd could not make leaves the status at 0.
-    if done.returncode or "Error detected" in done.stderr:
-        raise RunError(f"Could not start the switches: {done.stderr.strip()[:500]}")
+    run_tool("sh", "-c", command, failure_mark="Error detected")

@@ -6,14 +6,15 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.daemon.origin import OriginSpec
+from cachelab.cache_app.rpc import codec
+from cachelab.controller.openflow.wiring import Wiring
 from cachelab.controller.session import SessionSpec
-from cachelab.controller.wiring import Wiring
 
-from ..experiment import Experiment
-from ..outage import NO_OUTAGE
-from .crew import Controller, Daemons
+from ..model.experiment import Experiment
+from ..model.outage import NO_OUTAGE
+from .controller import Controller
+from .daemons import Daemons
 from .deployment import Deployment
 from .hosts import Hosts
 from .processes import Processes

@@ -7,8 +7,8 @@ from cachelab.cache_app.http.messages import HttpResponse, object_path
 from cachelab.topos import addresses
 from cachelab.topos.addresses import Role
 
-from ..experiment import Experiment
-from ..recording import Trail
+from ..model.experiment import Experiment
+from ..model.recording import Trail
 
 _IDLE_CONNECTIONS = 2048
 _ACCOUNT = {headers.ACCOUNT: b"1"}
@@ -40,13 +40,13 @@ class Users:
         try:
             response = await self._client.get(daemon, self._site.target(obj), _ACCOUNT)
         except ConnectionError:
-            return await self._fetch_unaided(node, obj)
+            return await self._fail_over(node, obj)
         self._verify(obj, response)
         return headers.parse_served(response.headers[headers.SERVED])
 
-    async def _fetch_unaided(self, node: int, obj: int) -> dict[Trail, int]:
+    async def _fail_over(self, node: int, obj: int) -> dict[Trail, int]:
         """The node's daemon is down, so its users go to the origin themselves."""
-        source = addresses.ip(Role.UNAIDED, node, node)
+        source = addresses.ip(Role.FAILOVER, node, node)
         origin = Endpoint(source, self._content.ip(obj, 0), addresses.HTTP_PORT)
         response = await self._client.get(origin, object_path(obj), {})
         self._verify(obj, response)

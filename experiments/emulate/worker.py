@@ -1,36 +1,36 @@
-"""The worker that plays requests for content, or gives a shell on the network."""
+"""The worker that runs requests for content, or gives a shell on the network."""
 
 import contextlib
 import time
 
-from cachelab.cache_app import codec
-from cachelab.topos.errors import RunError
+from cachelab.cache_app.rpc import codec
+from cachelab.topos.support.errors import RunError
 
-from ..capture.tap import Tap
-from ..recording import Interval, Recording
-from . import world
+from ..model.recording import Interval, Recording
+from .capture.tap import Tap
 from .datapath import settle_counters
-from .job import Job, Premises
-from .player import Player
+from .job import Job, WorkerContext
+from .network import build
+from .policy_run import PolicyRun
 from .processes import Processes
 from .supervisor import Supervisor
 
 
 class Worker(Supervisor[Recording]):
-    async def _work(self, job: bytes, premises: Premises, processes: Processes) -> None:
-        await self._play_all(codec.decode_as(job, Job), premises, processes)
+    async def _work(self, job: bytes, context: WorkerContext, processes: Processes) -> None:
+        await self._run_all(codec.decode_as(job, Job), context, processes)
 
-    async def _play_all(self, job: Job, premises: Premises, processes: Processes) -> None:
+    async def _run_all(self, job: Job, context: WorkerContext, processes: Processes) -> None:
         experiment = job.experiment
-        network, testbed = await world.build(experiment, processes, premises.ryu_manager)
+        network, testbed = await build(experiment, processes, context.ryu_manager)
         tap = None
         if job.capture_descriptor is not None:
             tap = await Tap.start(
-                experiment.setting.network, processes, job.capture_descriptor, premises.owner
+                experiment.setting.network, processes, job.capture_descriptor, context.owner
             )
         capturing = tap.capturing if tap else lambda position: contextlib.nullcontext()
         if job.terminal:
-            from ..shell.session import ShellSession
+            from .shell.session import ShellSession
 
             async with testbed.running(0) as deployment, capturing(0):
                 shell = ShellSession(network, deployment, self._observe)
@@ -47,8 +47,9 @@ class Worker(Supervisor[Recording]):
                 # No flow that was cached for the policy before may outlive its rules.
                 await settle_counters(experiment)
                 started = time.monotonic()
-                await self._play(
-                    Player(deployment, recording, self._observe, tap), experiment.workload.duration
+                await self._run_policy(
+                    PolicyRun(deployment, recording, self._observe, tap),
+                    experiment.workload.duration,
                 )
                 recording.wall_seconds = time.monotonic() - started
                 # A run during which a process died is not complete.
@@ -61,9 +62,9 @@ class Worker(Supervisor[Recording]):
             if self._stop_at:
                 return
 
-    async def _play(self, player: Player, duration: float) -> None:
-        self._share_done = lambda: player.reached / duration
-        await player.play(self._is_stopping)
+    async def _run_policy(self, policy_run: PolicyRun, duration: float) -> None:
+        self._share_done = lambda: policy_run.reached / duration
+        await policy_run.run(self._is_stopping)
         self._share_done = None
 
     def _observe(self, interval: Interval) -> None:

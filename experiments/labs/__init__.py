@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..output.folder import Folder, explain, sudo_user
 

@@ -6,7 +6,7 @@ import threading
 
 import msgspec
 
-from ..terminal import show_warnings
+from ..output.terminal import show_warnings
 from .grading import grade
 from .verdict import Job
 

@@ -7,18 +7,19 @@ from typing import Any
 
 from cachelab.cache_app.plugins import Registry, describe_fault, is_in_file
 from cachelab.cache_app.policies.registry import PolicySpec, evictions, policies
-from cachelab.topos.errors import InputError, RunError, suggest
+from cachelab.topos.support.errors import InputError, RunError, suggest
 
 from .. import api
-from ..bound import Bound, find_bound
-from ..experiment import Experiment
-from ..monitor import Monitor
+from ..content import ContentTrial
+from ..metrics.bound import Bound, find_bound
+from ..model.experiment import Experiment
+from ..model.monitor import Monitor
+from ..model.schema import CheckSection, Scenario
 from ..output.outcome import Outcome
 from ..scenario.checking import check_table
 from ..scenario.document import Document, Key
 from ..scenario.policies import check_policies, resolve_policies
 from ..scenario.resolve import open_document, refuse_swarms, resolve_document
-from ..scenario.schema import CheckSection, Scenario
 from ..simulate import simulate
 from .verdict import Finding, Job, Verdict
 
@@ -55,7 +56,8 @@ def _grade(job: Job) -> Verdict:
     table = _submitted_table(document, scenario, job.submission)
 
     # Only the baselines are loaded: the scenario's other policies may name students' files.
-    experiment = resolve_document(document, list(baselines) or ["none"])
+    document.choose_policies(list(baselines) or ["none"])
+    experiment = resolve_document(document)
     if not baselines:
         experiment.policies.clear()
     # A table may go by its name in one check and by its label in another, and runs once.
@@ -66,8 +68,8 @@ def _grade(job: Job) -> Verdict:
     if job.backend == "simulate" and job.out is None and not experiment.site.server_port:
         metrics = _simulated_metrics(experiment)
     else:
-        claimed = api.prepare(experiment, job.backend, job.out)
-        results = api.execute(experiment, job.backend, claimed, Monitor())
+        trial = ContentTrial(experiment, job.backend)
+        results = api.execute(trial, api.prepare(trial, job.out), Monitor())
         folder, error = str(results.folder), results.summary["error"]
         if error or not results.summary["complete"]:
             return Verdict("crashed" if error else "interrupted", error, folder=folder)

@@ -1,1 +1,1 @@
-"""The output folder and what goes in it."""
+"""What a run leaves: its files on disk, and its tables on the terminal."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..latency import PERCENTILES
+from ..metrics.latency import PERCENTILES
 
 Run = Mapping[str, Any]
 

@@ -18,8 +18,8 @@ from cachelab.topos.readers.from_networkx import GRAPH_SOURCE
 from cachelab.topos.readers.gml import gml_text
 from cachelab.topos.sources import is_built_in
 
-from ..bound import Bound
-from ..experiment import Experiment
+from ..metrics.bound import Bound
+from ..model.experiment import Experiment
 from .folder import Folder
 from .outcome import COMPARED, Outcome
 from .views import VIEWS_FILE, views_text

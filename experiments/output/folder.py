@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.support.errors import InputError, RunError
 
 Owner = tuple[int, int] | None
 
@@ -58,7 +58,7 @@ class Folder:
             try:
                 if folder == self.path or not folder.is_dir():
                     folder.mkdir()
-                    self._give_away(folder)
+                    self._set_owner(folder)
             except FileExistsError:
                 # Another run may just have made the same parent.
                 if folder == self.path:
@@ -66,7 +66,7 @@ class Folder:
 
     def create(self, name: str) -> BinaryIO:
         file = (self.path / name).open("xb")
-        self._give_away(file.fileno())
+        self._set_owner(file.fileno())
         return file
 
     def write(self, name: str, content: str | bytes) -> None:
@@ -94,7 +94,7 @@ class Folder:
                 (self.path / name).unlink()
             raise
 
-    def obstacle(self, size: int = 1, synced: bool = True) -> OSError | None:
+    def write_error(self, size: int = 1, synced: bool = True) -> OSError | None:
         """What keeps so many more bytes from being written here, if anything does."""
         try:
             with tempfile.TemporaryFile(dir=self.path) as file:
@@ -115,7 +115,7 @@ class Folder:
                 held.push(attempt.pop_all())
             yield
 
-    def _give_away(self, target: Path | int) -> None:
+    def _set_owner(self, target: Path | int) -> None:
         if self.owner:
             try:
                 os.chown(target, *self.owner)
@@ -124,7 +124,7 @@ class Folder:
                 self.owner = None
 
 
-class PatientFolder(Folder):
+class BestEffortFolder(Folder):
     """Writes what it can and complains at the end, so that results can still be shown."""
 
     def __init__(self, folder: Folder) -> None:
@@ -142,7 +142,7 @@ class PatientFolder(Folder):
         return list(self._failures)
 
     @property
-    def complaint(self) -> str | None:
+    def error_message(self) -> str | None:
         if not self._failures:
             return None
         first, *others = self._failures
@@ -169,9 +169,9 @@ class OutputFolder(Folder):
             ) from None
         except OSError as error:
             raise cannot_make(self.path, error) from None
-        if obstacle := self.obstacle():
+        if write_error := self.write_error():
             self.release()
-            raise cannot_make(self.path, obstacle)
+            raise cannot_make(self.path, write_error)
 
     def release(self) -> None:
         """Gives up a folder in which nothing was written, so that it can be named again."""

@@ -7,16 +7,16 @@ from typing import Any
 
 import msgspec
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.plugins import describe_fault
 from cachelab.cache_app.policies.registry import PolicySpec
-from cachelab.controller.counters import Wire
+from cachelab.cache_app.rpc import codec
+from cachelab.controller.accounting.counters import Wire
 
-from .. import latency
-from ..bound import Bound
-from ..experiment import Experiment
-from ..metrics import Account
-from ..recording import Recording
+from ..metrics import latency
+from ..metrics.account import Account
+from ..metrics.bound import Bound
+from ..model.experiment import Experiment
+from ..model.recording import Recording
 
 log = logging.getLogger(__name__)
 

@@ -4,22 +4,19 @@ import csv
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import msgspec
 import tomli
 
 from cachelab.cache_app.plugins import is_in_file
-from cachelab.topos.errors import InputError
 from cachelab.topos.sources import is_built_in
+from cachelab.topos.support.errors import InputError
 
-from ..scenario.document import SWARMS
-from ..swarms import tables as swarm_tables
-from . import comparison
 from .files import FORMAT
 from .views import VIEWS_FILE, VIEWS_FORMAT, Views
 
@@ -42,10 +39,6 @@ class Stored:
     @property
     def runs(self) -> list[dict[str, Any]]:
         return list(self.summary["runs"])
-
-    @property
-    def is_of_swarms(self) -> bool:
-        return self.summary.get("workload") == SWARMS
 
     @property
     def seed(self) -> int:
@@ -77,8 +70,18 @@ class Stored:
         return str(path)
 
 
-def read_folder(path: Path) -> Stored:
-    """Only summary.json and scenario.toml must be there."""
+class ResultFormat(Protocol):
+    """What the kind of workload knows about its files."""
+
+    series_metrics: ClassVar[Sequence[str]]
+
+    def check_summary(self, summary: Mapping[str, Any]) -> None: ...
+
+    def is_drawn(self, row: Mapping[str, str]) -> bool: ...
+
+
+def read_stored(path: Path, format_of: Callable[[Mapping[str, Any]], ResultFormat]) -> Stored:
+    """Only summary.json and scenario.toml must be there. `format_of` gets the summary."""
     if os.path.isfile(path / "plan.json") and os.path.isdir(path / "points"):
         raise InputError(
             f"{path}: this is a sweep, whose own command rebuilds its report. "
@@ -86,8 +89,10 @@ def read_folder(path: Path) -> Stored:
         )
     with _reading(path / "summary.json") as file:
         summary = _read_json(file, FORMAT)
-        is_of_swarms = summary.get("workload") == SWARMS
-        (_check_swarm_summary if is_of_swarms else _check_summary)(summary)
+        if missing := {"version", "complete", "error", "runs"} - summary.keys():
+            raise KeyError(min(missing))
+        kind = format_of(summary)
+        kind.check_summary(summary)
     with _reading(path / "scenario.toml") as file:
         text = file.read_text(encoding="utf-8")
         scenario = tomli.loads(text)
@@ -95,7 +100,7 @@ def read_folder(path: Path) -> Stored:
     stored = Stored(path, summary, text, scenario, [{} for _ in summary["runs"]], None)
     if (path / "timeseries.csv").exists():
         with _reading(path / "timeseries.csv") as file:
-            stored.series = _read_series(file, [run["label"] for run in stored.runs], is_of_swarms)
+            stored.series = _read_series(file, [run["label"] for run in stored.runs], kind)
     if (path / VIEWS_FILE).exists():
         with _reading(path / VIEWS_FILE) as file:
             stored.views = msgspec.convert(_read_json(file, VIEWS_FORMAT), Views)
@@ -111,35 +116,6 @@ class _WorkloadKeys(msgspec.Struct):
 class _ScenarioKeys(msgspec.Struct):
     seed: int
     workload: _WorkloadKeys
-
-
-def _check_summary(summary: dict[str, Any]) -> None:
-    """Raises if anything that the report takes from it is missing."""
-    _check_keys(summary, "bound")
-    runs = summary["runs"]
-    comparison.bound_note(summary["bound"])
-    comparison.payload_rows(runs)
-    comparison.wire_rows(runs)
-    comparison.overhead_rows(runs)
-    comparison.detail_rows(runs)
-    for run in runs:
-        comparison.node_rows(run)
-        msgspec.convert(run["backend"], str)
-
-
-def _check_swarm_summary(summary: dict[str, Any]) -> None:
-    _check_keys(summary, "name")
-    msgspec.convert(summary["name"], str)
-    for run in summary["runs"]:
-        swarm_tables.comparison_rows([("", [run])])
-        swarm_tables.swarm_rows([run])
-        swarm_tables.caveats(run)
-        msgspec.convert((run["backend"], run["wire"]), tuple[str, dict[str, Any] | None])
-
-
-def _check_keys(summary: dict[str, Any], own: str) -> None:
-    if missing := {"version", "complete", "error", "runs", own} - summary.keys():
-        raise KeyError(min(missing))
 
 
 @contextmanager
@@ -165,13 +141,12 @@ def _read_json(file: Path, known_format: int) -> dict[str, Any]:
     return data
 
 
-def _read_series(file: Path, labels: list[str], is_of_swarms: bool) -> list[Series]:
-    metrics = swarm_tables.TRAFFIC if is_of_swarms else comparison.TITLES
+def _read_series(file: Path, labels: list[str], kind: ResultFormat) -> list[Series]:
     series: dict[str, Series] = {}
     with file.open(newline="", encoding="utf-8") as lines:
         for row in csv.DictReader(lines):
-            if is_of_swarms or float(row["requests"]):
-                values = {key: float(row[key]) for key in metrics}
+            if kind.is_drawn(row):
+                values = {key: float(row[key]) for key in kind.series_metrics}
                 series.setdefault(row["label"], {})[float(row["time"])] = values
     # A label that looks like a formula was written with a leading quote.
     return [series.get(label) or series.get(f"'{label}", {}) for label in labels]

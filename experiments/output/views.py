@@ -10,18 +10,17 @@ from typing import Any
 
 import msgspec
 
-from cachelab.cache_app import codec
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Network
 
-from ..experiment import Experiment
-from ..metrics import Account
-from ..recording import Interval
+from ..metrics.account import Account
+from ..model.experiment import Experiment
+from ..model.recording import Interval
 from .outcome import Outcome
 
 VIEWS_FILE, VIEWS_FORMAT = "report.json", 1
 MOST_NODES, MOST_OBJECTS, MOST_SLICES, MOST_FRAMES = 150, 50, 64, 60
-MOST_LINKS_DRAWN = 5000
 # For the frames of all policies together.
 _FRAME_BYTES = 500_000
 
@@ -86,20 +85,6 @@ def link_loads(network: Network, account: Account) -> list[float]:
         round((payload[link.source, link.target] + payload[link.target, link.source]) / seconds, 2)
         for link in network.links + network.origin_links
     ]
-
-
-def network_map(network: Network) -> dict[str, Any]:
-    """What a page needs to draw the network. It has no points if it is too large for that."""
-    from .drawing import layout
-
-    if len(network.links) > MOST_LINKS_DRAWN:
-        return {"names": network.names[:MOST_NODES], "points": None}
-    return {
-        "names": network.names,
-        "points": layout(network).round(4).tolist(),
-        "links": [(link.source, link.target) for link in network.links],
-        "gateways": [link.target for link in network.origin_links],
-    }
 
 
 def holdings(setting: Setting, intervals: Sequence[Interval], most_bytes: int) -> Holdings:

@@ -12,15 +12,16 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import Catalog
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 
-from ..simulator.simulation import Simulation
-from ..timeline import Tick
+from ..metrics.confidence import Estimate
+from ..model.timeline import Tick
+from ..simulate.simulation import Simulation
 from ..workloads.poisson import Phase, Poisson
-from .tools import Estimate, build_experiment
+from .tools import build_experiment
 
 Kind = Literal["ER", "BA"]
 KINDS: tuple[Kind, ...] = ("ER", "BA")
@@ -69,21 +70,21 @@ def steady(demand: Phase, duration: float = 1, seed: int = 1) -> Poisson:
     return Poisson([demand], duration, seed)
 
 
-class Play(NamedTuple):
+class GameResult(NamedTuple):
     details: Mapping[str, Any]
     reports: list[dict[str, Any]]
     # By node, at the end.
     held: list[frozenset[int]]
 
 
-def play(setting: Setting, demand: Phase, policy: Mapping[str, Any]) -> Play:
+def simulate_game(setting: Setting, demand: Phase, policy: Mapping[str, Any]) -> GameResult:
     """Simulates a policy's `pre_rounds` on known demand, without any traffic."""
     experiment = build_experiment(setting, steady(demand), [{**policy, "demand": "oracle"}])
     simulation = Simulation(experiment, experiment.policies[0])
     simulation.tick(Tick(0, 0))
     reports = [codec.decode(node.report()) for node in simulation.nodes]
     details = simulation.policy.summarise(setting.view("summary"), reports)
-    return Play(details, reports, [frozenset(node.store.held) for node in simulation.nodes])
+    return GameResult(details, reports, [frozenset(node.store.held) for node in simulation.nodes])
 
 
 class SmallGame(NamedTuple):
@@ -128,8 +129,8 @@ class SmallGame(NamedTuple):
         nodes, objects = len(self.rates), len(self.rates[0])
         return game_setting(nodes, self.links, self.gamma, objects, self.slots, seed)
 
-    def play(self, policy: Mapping[str, Any], seed: int = 1) -> Play:
-        return play(self.setting(seed), Phase.of_matrix(0, self.rates), policy)
+    def run(self, policy: Mapping[str, Any], seed: int = 1) -> GameResult:
+        return simulate_game(self.setting(seed), Phase.of_matrix(0, self.rates), policy)
 
 
 def lettered(objects: str) -> dict[str, list[int]]:

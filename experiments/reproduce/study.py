@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from matplotlib.figure import Figure
 
-from ..output.figures import styled_figure, to_svg
 from ..output.files import csv_text
 from ..output.folder import Folder
-from ..output.report import render
+from ..report.figures import styled_figure, to_svg
+from ..report.pages import render
 from . import TITLES
 
 T = TypeVar("T")
@@ -77,7 +77,7 @@ class Study:
         with multiprocessing.get_context("spawn").Pool(workers, **quiet) as pool:  # type: ignore[arg-type]
             return pool.starmap(function, calls, chunksize=1)
 
-    def carry_out(self, name: str) -> None:
+    def run(self, name: str) -> None:
         importlib.import_module(f".{name}", __package__).reproduce(self)
         claims = [claim._asdict() for claim in self.claims]
         self._folder.write("claims.json", json.dumps(claims, indent=1, ensure_ascii=False) + "\n")

@@ -6,8 +6,8 @@ from fractions import Fraction
 from cachelab.cache_app.catalog import Catalog
 from cachelab.topos.network import Network
 
+from ..model.schema import CachesSection
 from .document import Document
-from .schema import CachesSection
 from .sizes import parse_capacity
 
 log = logging.getLogger(__name__)

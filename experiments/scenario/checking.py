@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args
 import msgspec
 from msgspec import inspect
 
-from cachelab.topos.errors import suggest
+from cachelab.topos.support.errors import suggest
 
 from .document import Document, Key
 

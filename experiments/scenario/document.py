@@ -10,16 +10,13 @@ from typing import Any
 
 import tomli
 
-from cachelab.topos.errors import InputError, suggest
-from cachelab.topos.text import read_text
+from cachelab.topos.support.errors import InputError, suggest
+from cachelab.topos.support.text import read_text
 
 log = logging.getLogger(__name__)
 
 Key = tuple[str | int, ...]
 
-SWARMS = "swarms"
-DEFAULT_POLICIES = ["lce", "lfu"]
-DEFAULT_ALLOCATORS = ["dds", "srp"]
 MAX_SCENARIO_BYTES = 16 << 20
 _TABLE_LINE = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 _KEY_LINE = re.compile(r"""\s*((?:[\w.\- ]|"[^"]*"|'[^']*')+)=""")
@@ -83,22 +80,22 @@ class Document:
             raise self.error(("policy",), 'write each one as [[policy]], then name = "...".')
         return tables
 
-    def is_of_swarms(self) -> bool:
+    def workload_kind(self) -> object:
         workload = self.data.get("workload")
-        return isinstance(workload, dict) and workload.get("kind") == SWARMS
+        return workload.get("kind") if isinstance(workload, dict) else None
 
-    def apply(self, policies: Sequence[str], overrides: Mapping[str, Any]) -> None:
-        """Chooses the policies, by default those of the kind of workload, and sets the keys."""
-        is_of_swarms = overrides.get("workload.kind", self.is_of_swarms() and SWARMS) == SWARMS
-        defaults = DEFAULT_ALLOCATORS if is_of_swarms else DEFAULT_POLICIES
+    def apply(
+        self, policies: Sequence[str], overrides: Mapping[str, Any], defaults: Sequence[str]
+    ) -> None:
+        """Chooses the policies and sets the keys. `defaults` run if no policy is named."""
         if policies or not self.policy_tables():
-            self.choose_policies(list(policies) or defaults)
+            self.choose_policies(policies or defaults)
         for key, value in overrides.items():
             self.override(key, value)
         if not self.policy_tables():
             self.choose_policies(defaults)
 
-    def choose_policies(self, names: list[str]) -> None:
+    def choose_policies(self, names: Sequence[str]) -> None:
         """Keeps the policies with these labels or names, and adds any that the file lacks."""
         tables = self.policy_tables()
         chosen: list[tuple[int | None, dict[str, Any]]] = []

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from cachelab.topos.network import Network
 
-from ..outage import Outage
+from ..model.outage import Outage
+from ..model.schema import EventSection, Scenario
 from .document import Document
-from .schema import EventSection, Scenario
 
 _KINDS = ("link", "daemon", "controller")
 

@@ -1,17 +1,18 @@
 """Resolves a scenario's policy tables."""
 
 from collections import Counter
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
 from cachelab.cache_app.plugins import Registry, describe_fault
-from cachelab.cache_app.policies.base import Routing, ScheduledPolicy, stores_replies
+from cachelab.cache_app.policies.base import ScheduledPolicy, stores_replies
 from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import POLICIES, PolicySpec, evictions, policies
+from cachelab.cache_app.policies.routing import ROUTINGS
+from cachelab.cache_app.setting import Setting
 from cachelab.cache_app.swarms.registry import ALLOCATORS
-from cachelab.controller.setting import Setting
-from cachelab.topos.errors import InputError, suggest
+from cachelab.topos.support.errors import InputError, suggest
 
 from .checking import check_value
 from .document import Document
@@ -91,8 +92,8 @@ def _refuse_other_kind(name: str, registry: Registry[Any]) -> None:
 def _resolve(document: Document, index: int, duration: float) -> PolicySpec:
     spec = resolve_table(document, index, policies)
     policy, values = policies.load(spec.name), spec.parameters
-    if policy.routing not in get_args(Routing):
-        hint = suggest(str(policy.routing), get_args(Routing))
+    if policy.routing not in tuple(ROUTINGS):
+        hint = suggest(str(policy.routing), ROUTINGS)
         problem = f"the class sets routing = {policy.routing!r}. {hint}"
         raise document.error(("policy", index, "name"), problem)
     with document.at("policy", index, "eviction"):

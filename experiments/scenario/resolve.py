@@ -8,21 +8,22 @@ from typing import Any, get_args
 
 from msgspec.structs import replace
 
-from cachelab.controller.setting import Setting
-from cachelab.topos.errors import InputError, suggest
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 from cachelab.topos.readers.from_networkx import GRAPH_SOURCE, is_graph, read_graph
 from cachelab.topos.sources import is_built_in, load_network
+from cachelab.topos.support.errors import InputError, suggest
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
+from ..model.schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
 from .caches import resolve_capacities
 from .checking import check_table
 from .document import Document
 from .events import resolve_events
 from .policies import check_policies, resolve_policies
-from .schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
 from .workload import resolve_workload
 
+DEFAULT_POLICIES = ("lce", "lfu")
 MAX_INTERVALS = 100_000
 _DEFAULT_INTERVALS = 20
 _ORIGIN_COST, _ORIGIN_HOPS = 2000, 10
@@ -34,7 +35,9 @@ def load_experiment(
     policies: Sequence[str] = (),
     overrides: Mapping[str, Any] | None = None,
 ) -> Experiment:
-    return resolve_document(open_document(source), policies, overrides)
+    document = open_document(source)
+    document.apply(policies, overrides or {}, DEFAULT_POLICIES)
+    return resolve_document(document)
 
 
 def open_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
@@ -46,10 +49,8 @@ def open_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
     return document
 
 
-def resolve_document(
-    document: Document, policies: Sequence[str] = (), overrides: Mapping[str, Any] | None = None
-) -> Experiment:
-    document.apply(policies, overrides or {})
+def resolve_document(document: Document) -> Experiment:
+    """The document's policies are chosen and its keys set."""
     refuse_swarms(document)
     graph = _take_graph(document)
     scenario = check_table(document, (), document.data, Scenario)
@@ -80,7 +81,7 @@ def resolve_document(
 
 
 def refuse_swarms(document: Document) -> None:
-    if document.is_of_swarms():
+    if document.workload_kind() == "swarms":
         raise document.error(
             ("workload", "kind"), "swarms have no network of caches. Use `cachelab run` or `sweep`."
         )

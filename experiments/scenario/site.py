@@ -9,10 +9,10 @@ from urllib.parse import quote
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.site import Site, is_below
 from cachelab.topos import addresses
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
+from ..model.schema import CatalogSection
 from .document import Document
-from .schema import CatalogSection
 
 log = logging.getLogger(__name__)
 

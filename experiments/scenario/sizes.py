@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 _UNITS = {"b": 1}
 for _power, _letter in enumerate("kmgt", 1):

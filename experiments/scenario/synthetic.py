@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
 from cachelab.topos.paths import Paths
+from cachelab.topos.support.errors import InputError
 
 from ..workloads import Phase, Poisson, popularity
+from ..workloads.schema import PhaseSection, WorkloadSection
 from .document import Document, Key
-from .schema import PhaseSection, WorkloadSection
 
 MAX_REQUESTS = 10**10
 _MAX_POPULARITY_ENTRIES = 200_000_000

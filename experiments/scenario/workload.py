@@ -7,13 +7,14 @@ from random import Random
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.site import Site
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
+from cachelab.topos.support.errors import InputError
 
+from ..model.schema import MAX_CHUNKS, CatalogSection, Scenario
 from ..workloads import Poisson, Trace, Workload
 from ..workloads.readers import read_trace
+from ..workloads.schema import WorkloadSection
 from .document import Document
-from .schema import MAX_CHUNKS, CatalogSection, Scenario, WorkloadSection
 from .site import read_folder, requested_file, server_catalog
 from .sizes import parse_bytes
 from .synthetic import refuse_endless, resolve_synthetic

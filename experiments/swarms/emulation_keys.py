@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from ..scenario.schema import Size
+from ..model.schema import Size
 
 
 class SwarmEmulationSection(Struct):

@@ -10,7 +10,7 @@ import msgspec
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.swarms import Peers
 
-from ..timeline import multiples
+from ..model.timeline import multiples
 from .schema import SwarmScenario
 
 

@@ -9,7 +9,7 @@ import msgspec
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.swarms.registry import BASELINE
 
-from ..monitor import Monitor
+from ..model.monitor import Monitor
 from .experiment import SwarmExperiment
 from .recording import SwarmInterval, SwarmRecording, Tally
 from .simulate import simulate

@@ -1,17 +1,16 @@
 """report.html for swarms, built from output folders alone."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..output.charts import add_legend, draw_bar, label_bars, over_time
-from ..output.figures import styled_figure, to_image
-from ..output.pages import render
-from ..output.pooling import difference_rows, pools_of, prefixes_of
+from ..metrics.confidence import Estimate
 from ..output.stored import Stored
-from ..reproduce.tools import Estimate
+from ..report.charts import add_legend, draw_bar, label_bars, over_time
+from ..report.figures import styled_figure, to_image
+from ..report.pages import render
+from ..report.pooling import difference_rows, pools_of, prefixes_of
 from . import tables
 
 
@@ -53,15 +52,11 @@ class SwarmReport:
         if not any(any(folder.series) for folder in self._folders):
             return {}
         titles = {key: f"{title} (Mbit/s)" for key, title in tables.TRAFFIC.items()}
-        with warnings.catch_warnings():
-            if kind == "svg":
-                # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
-                warnings.simplefilter("ignore", UserWarning)
-            return {
-                "comparison": self._savings(kind),
-                "over-time": over_time(self._pools, kind, titles),
-                "by-swarm": self._by_swarm(kind),
-            }
+        return {
+            "comparison": self._savings(kind),
+            "over-time": over_time(self._pools, kind, titles),
+            "by-swarm": self._by_swarm(kind),
+        }
 
     def _savings(self, kind: str) -> bytes:
         with styled_figure(11, 0.9 + 0.32 * len(self._entries)) as figure:

@@ -5,11 +5,11 @@ import math
 from cachelab.cache_app.swarms import Peers
 from cachelab.cache_app.swarms.registry import BASELINE, allocators
 
+from ..model.schema import Scenario
 from ..scenario.checking import check_table
 from ..scenario.document import Document
 from ..scenario.policies import name_repeats, resolve_table
 from ..scenario.resolve import resolve_interval
-from ..scenario.schema import Scenario
 from ..scenario.sizes import parse_bytes
 from .experiment import Source, SwarmExperiment
 from .mixes import MIXES

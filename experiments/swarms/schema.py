@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from ..scenario.schema import FORMAT, NotNegative, Positive, Seed, Size
+from ..model.schema import FORMAT, Seed, Size
+from ..workloads.schema import NotNegative, Positive
 from .emulation_keys import SwarmEmulationSection
 
 MAX_SWARMS = 1000

@@ -2,8 +2,7 @@
 
 import time
 
-from ..monitor import Monitor
-from ..simulate import blaming
+from ..model.monitor import Monitor
 from .experiment import SwarmExperiment
 from .markov import simulate_policy
 from .recording import SwarmRecording
@@ -17,7 +16,7 @@ def simulate(
             return
         recordings.append(recording := SwarmRecording())
         started = time.monotonic()
-        with blaming(spec):
+        with spec.reporting_faults():
             for reached in simulate_policy(experiment, spec, recording):
                 monitor.progress(position, reached / experiment.duration)
                 if monitor.stop_requested and reached < experiment.duration:

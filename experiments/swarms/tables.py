@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ..metrics.confidence import Estimate
 from ..output.comparison import Run, label
-from ..reproduce.tools import Estimate
 
 TRAFFIC = {"incoming_mbps": "Incoming", "outgoing_mbps": "Outgoing", "cache_mbps": "From the cache"}
 SAVINGS = {"incoming_saving": "Incoming saved", "outgoing_saving": "Outgoing saved"}

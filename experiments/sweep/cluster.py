@@ -18,14 +18,14 @@ from typing import Any
 
 import msgspec
 
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.support.errors import InputError, RunError
 
 from ..output.folder import Folder, WriteError, explain, sudo_user
 from . import remote
 from .inputs import paths_in
 from .local import POLL_SECONDS, Finished, points_at_once
+from .messages import PointResult, PointSpec
 from .plan import Plan, Point
-from .runner import Answer, Order
 
 _PATIENCE_KEY, _PATIENCE = "distributed.comm.timeouts.connect", "10s"
 
@@ -83,10 +83,10 @@ class Cluster:
         self.place = f"on {self._check_workers()} Dask worker(s)"
 
     def run(
-        self, orders: Iterable[tuple[Point, Order]], is_stopped: Callable[[], bool]
+        self, specs: Iterable[tuple[Point, PointSpec]], is_stopped: Callable[[], bool]
     ) -> Finished:
-        waiting = iter(orders)
-        busy: dict[Any, tuple[Point, Order, str]] = {}
+        waiting = iter(specs)
+        busy: dict[Any, tuple[Point, PointSpec, str]] = {}
         last_staffed = time.monotonic()
         while not is_stopped():
             room = self._room()
@@ -96,18 +96,18 @@ class Cluster:
                 raise RunError(f"The scheduler at {self._address} has no workers left. Start some.")
             free = (self._jobs or room.total()) - len(busy) if room else 0
             room.subtract(worker for _, _, worker in busy.values())
-            for point, order in islice(waiting, max(0, free)):
+            for point, spec in islice(waiting, max(0, free)):
                 [(worker, _)] = room.most_common(1)
                 room[worker] -= 1
                 with self._needing_scheduler():
-                    busy[self._submit(point, order, worker)] = point, order, worker
+                    busy[self._submit(point, spec, worker)] = point, spec, worker
             if free > 0 and not busy:
                 return
             if not (done := [future for future in busy if future.done()]):
                 time.sleep(POLL_SECONDS)
             for future in done:
-                point, order, _ = busy.pop(future)
-                yield point, self._bring_back(future, Path(order.folder))
+                point, spec, _ = busy.pop(future)
+                yield point, self._bring_back(future, Path(spec.folder))
 
     def _check_workers(self) -> int:
         place = f"--scheduler {self._address}"
@@ -147,15 +147,15 @@ class Cluster:
                 ) from None
             raise
 
-    def _submit(self, point: Point, order: Order, worker: str) -> Any:
+    def _submit(self, point: Point, spec: PointSpec, worker: str) -> Any:
         # Dask would put several emulations on one worker, where they would share its cores.
-        is_placed = order.backend == "emulate"
+        is_placed = spec.backend == "emulate"
         return self._client.submit(
             _caller(),
             "run_point",
             self._release,
-            json.dumps(asdict(replace(order, folder=os.path.realpath(order.folder))), default=str),
-            *map(self._shipped, paths_in(order.scenario)),
+            json.dumps(asdict(replace(spec, folder=os.path.realpath(spec.folder))), default=str),
+            *map(self._shipped, paths_in(spec.scenario)),
             key=f"cachelab-{point.name}-{uuid.uuid4().hex}",
             workers=[worker] if is_placed else None,
             allow_other_workers=is_placed,
@@ -170,16 +170,16 @@ class Cluster:
             self._inputs[path] = self._client.submit(bytes, packed, key=key)
         return self._inputs[path]
 
-    def _bring_back(self, future: Any, folder: Path) -> Answer:
+    def _bring_back(self, future: Any, folder: Path) -> PointResult:
         try:
             result = future.result(timeout=None)
         except Exception as error:  # noqa: BLE001 - such as a point whose workers keep dying
             # Raises if the fault is the scheduler's.
             self._room()
-            return Answer(_fault(error))
+            return PointResult(_fault(error))
         for name, content in result["files"].items():
             if PurePath(name).anchor or ".." in PurePath(name).parts:
-                return Answer(f"Its worker sent a file from outside its folder, {name!r}.")
+                return PointResult(f"Its worker sent a file from outside its folder, {name!r}.")
             parent = Folder((folder / name).parent, sudo_user())
             try:
                 if not parent.path.is_dir():
@@ -187,7 +187,7 @@ class Cluster:
             except OSError as error:
                 raise WriteError(f"Cannot make {parent.path}: {explain(error)}") from None
             parent.write(PurePath(name).name, content)
-        return Answer(**result["answer"])
+        return PointResult(**result["answer"])
 
 
 def _caller() -> Callable[..., Any]:

@@ -11,8 +11,8 @@ from typing import Any
 
 from cachelab.cache_app.plugins import is_in_file
 from cachelab.cache_app.site import is_below
-from cachelab.topos.errors import InputError, RunError
 from cachelab.topos.sources import is_built_in
+from cachelab.topos.support.errors import InputError, RunError
 
 _BLOCK_BYTES = 1 << 20
 

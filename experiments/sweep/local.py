@@ -5,8 +5,9 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 
+from .messages import PointResult, PointSpec
 from .plan import Point
-from .runner import Answer, Order, Runner
+from .runner import Runner
 
 POLL_SECONDS = 0.1
 # An emulation keeps its switch, its controller, its users and its daemons busy at once.
@@ -14,7 +15,7 @@ _CORES_AN_EMULATION = 4
 # What takes a small point longer to load than to run.
 _PRELOADED = (f"{__package__}.point", "scipy.optimize")
 
-Finished = Generator[tuple[Point, Answer], None, None]
+Finished = Generator[tuple[Point, PointResult], None, None]
 
 
 def points_at_once(backend: str, cores: int) -> int:
@@ -29,17 +30,17 @@ class Local:
         self.place = f"{self._jobs} at a time"
 
     def run(
-        self, orders: Iterable[tuple[Point, Order]], is_stopped: Callable[[], bool]
+        self, specs: Iterable[tuple[Point, PointSpec]], is_stopped: Callable[[], bool]
     ) -> Finished:
-        waiting = iter(orders)
+        waiting = iter(specs)
         idle: list[Runner] = []
-        busy: dict[Future[Answer], tuple[Point, Runner]] = {}
+        busy: dict[Future[PointResult], tuple[Point, Runner]] = {}
         with ThreadPoolExecutor(self._jobs) as threads:
             try:
                 while not is_stopped():
-                    for point, order in islice(waiting, self._jobs - len(busy)):
+                    for point, spec in islice(waiting, self._jobs - len(busy)):
                         runner = idle.pop() if idle else Runner(_PRELOADED)
-                        busy[threads.submit(runner.ask, order)] = point, runner
+                        busy[threads.submit(runner.ask, spec)] = point, runner
                     if not busy:
                         return
                     for future in wait(busy, POLL_SECONDS, FIRST_COMPLETED).done:

@@ -12,15 +12,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from .. import api
+from ..kinds import configure
+from ..model.schema import Scenario
 from ..scenario.document import Document, parse_assignment
 from ..scenario.resolve import open_document
-from ..scenario.schema import Scenario
 from .grid import MAX_POINTS, parse_axes, parse_seeds, shown
 from .inputs import Inputs, located, paths_in, with_paths
-from .runner import Order
+from .messages import PointSpec
 
 # Every value is checked. Their other combinations are, for so long: each may read a large trace.
 _CHECK_SECONDS = 20
@@ -82,9 +83,9 @@ class Plan:
     def title(self, point: Point) -> str:
         return " ".join([*self.describe(point.cell), f"seed={point.seed}"])
 
-    def order(self, point: Point, folder: Path) -> Order:
+    def spec(self, point: Point, folder: Path) -> PointSpec:
         scenario = self._located(self._document(point.cell)) | {"seed": point.seed}
-        return Order(scenario, self.name, self.backend, str(folder))
+        return PointSpec(scenario, self.name, self.backend, str(folder))
 
     def definition(self) -> dict[str, Any]:
         """All that decides the results, as JSON holds it. It stays the same if the files move."""
@@ -105,7 +106,7 @@ class Plan:
     def _document(self, cell: Cell) -> Document:
         document = self._original.unchanged_copy()
         document.varied = [axis.key for axis in self.axes]
-        document.apply(self._policies, self._settings | self.values(cell))
+        configure(document, self._policies, self._settings | self.values(cell))
         return document
 
     def _located(self, document: Document) -> dict[str, Any]:
@@ -124,7 +125,7 @@ class Plan:
                 break
             try:
                 # The machine need be asked only once.
-                api.check_point(self._document(cell), self.backend, runs_here and not count)
+                api.load(self._document(cell), self.backend).require(runs_here and not count)
             except InputError as error:
                 if not count:
                     raise

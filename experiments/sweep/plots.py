@@ -2,16 +2,15 @@
 
 import math
 import re
-import warnings
 from typing import Any
 
 from matplotlib.ticker import EngFormatter
 
-from ..output.charts import add_legend, plain_label
-from ..output.figures import AXIS_TITLES, COLOURS, DASHES, styled_figure, to_image
+from ..report.charts import add_legend, plain_label
+from ..report.figures import AXIS_TITLES, COLOURS, DASHES, styled_figure, to_image
 from .grid import Axis, shown
 from .plan import Cell
-from .table import Pooled, Table
+from .results import Pooled, SweepResults
 
 MOST_PANELS = 24
 _COLUMNS = 3
@@ -22,11 +21,11 @@ _WIDE_RATIO = 50
 _QUANTITY = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)\s*([A-Za-z%]*)")
 
 
-def panels_of(table: Table) -> list[Cell]:
+def panels_of(table: SweepResults) -> list[Cell]:
     return sorted({row.cell[1:] for row in table.pooled})
 
 
-def plot(table: Table, metric: str) -> bytes:
+def plot(table: SweepResults, metric: str) -> bytes:
     """As SVG."""
     plan, panels = table.plan, panels_of(table)[:MOST_PANELS]
     rows = [row for row in table.pooled if metric in row.estimates]
@@ -35,9 +34,7 @@ def plot(table: Table, metric: str) -> bytes:
     columns = 2 if len(panels) == 4 else min(_COLUMNS, len(panels))
     lines = math.ceil(len(panels) / columns)
     size = max(7.5, 3.7 * columns), 0.7 + 2.9 * lines + 0.06 * len(labels)
-    with styled_figure(*size) as figure, warnings.catch_warnings():
-        # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
-        warnings.simplefilter("ignore", UserWarning)
+    with styled_figure(*size) as figure:
         handles: dict[str, Any] = {}
         first = None
         for number, panel in enumerate(panels):

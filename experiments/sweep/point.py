@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from cachelab.cache_app.plugins import describe_fault
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.support.errors import InputError, RunError
 
 from .. import api
+from ..model.monitor import Monitor
 from ..output.folder import OutputFolder, WriteError, explain
 from ..scenario.document import Document
-from .runner import Answer, Order
+from .messages import PointResult, PointSpec
 
 LOG = "point.log"
 
@@ -35,13 +36,13 @@ class _Collector(logging.Handler):
         self.messages.append(record.getMessage())
 
 
-def carry_out(order: Order, answers: Connection) -> None:
+def run_point(spec: PointSpec, answers: Connection) -> None:
     threading.Thread(target=_end_with_runner, daemon=True).start()
     # Otherwise every fork would draw the same numbers from NumPy's global generator.
     np.random.seed()
     collector = _Collector()
     logging.getLogger("cachelab").addHandler(collector)
-    answer = _run(order)
+    answer = _run(spec)
     answer.warnings = collector.messages
     with suppress(OSError, ValueError):
         sys.stdout.flush()
@@ -50,26 +51,30 @@ def carry_out(order: Order, answers: Connection) -> None:
     os._exit(0)
 
 
-def _run(order: Order) -> Answer:
+def _run(spec: PointSpec) -> PointResult:
     try:
-        folder = _claim(order)
+        folder = _claim(spec)
     except InputError as error:
-        return Answer(str(error), is_disk_at_fault=True)
+        return PointResult(str(error), is_disk_at_fault=True)
     try:
-        document = Document(order.scenario, order.name, Path())
-        summary = api.run_point(document, order.backend, folder).summary
+        trial = api.load(Document(spec.scenario, spec.name, Path()), spec.backend)
+        trial.require(runs_here=True)
+        # A point's report can take longer than its run.
+        summary = api.execute(trial, folder, Monitor(), with_report=False).summary
     except (InputError, RunError) as error:
-        return Answer(str(error), is_disk_at_fault=isinstance(error, WriteError))
+        return PointResult(str(error), is_disk_at_fault=isinstance(error, WriteError))
     except BaseException as error:  # noqa: BLE001 - whatever it is, only this point has failed
         with suppress(OSError):
             traceback.print_exception(error)
-        return Answer(f"{describe_fault(error)}. See logs/{LOG}.")
-    return Answer(summary["error"] or (None if summary["complete"] else "A signal stopped it."))
+        return PointResult(f"{describe_fault(error)}. See logs/{LOG}.")
+    return PointResult(
+        summary["error"] or (None if summary["complete"] else "A signal stopped it.")
+    )
 
 
-def _claim(order: Order) -> OutputFolder:
+def _claim(spec: PointSpec) -> OutputFolder:
     """Whatever the policies print goes to the point's log."""
-    folder = OutputFolder(order.folder, order.name)
+    folder = OutputFolder(spec.folder, spec.name)
     try:
         with folder.logs.create(LOG) as log:
             os.dup2(log.fileno(), 1)

@@ -14,7 +14,8 @@ import msgspec
 from ..emulate.requirements import machine_checks
 from ..output.folder import explain
 from .inputs import code_digest, with_paths
-from .runner import Answer, Order, Runner
+from .messages import PointResult, PointSpec
+from .runner import Runner
 
 _WATCH_SECONDS = 0.2
 
@@ -41,17 +42,17 @@ def run_point(wanted_release: str, encoded_order: str, *packed_inputs: bytes) ->
     worker = get_worker()
     files: dict[str, bytes] = {}
     # A worker may have joined after the sweep began.
-    answer = Answer(problem(wanted_release))
+    answer = PointResult(problem(wanted_release))
     if not answer.error:
         try:
             with tempfile.TemporaryDirectory(
                 prefix="cachelab-", dir=worker.local_directory, ignore_cleanup_errors=True
             ) as root:
-                order = Order(**json.loads(encoded_order))
-                answer, files = _run_below(os.path.realpath(root), order, packed_inputs, worker)
+                spec = PointSpec(**json.loads(encoded_order))
+                answer, files = _run_below(os.path.realpath(root), spec, packed_inputs, worker)
         except OSError as error:
             fix = explain(error, "give the worker another --local-directory")
-            answer = Answer(f"Cannot write in {worker.local_directory}: {fix}")
+            answer = PointResult(f"Cannot write in {worker.local_directory}: {fix}")
     if answer.error:
         answer.error = f"{answer.error} (On worker {worker.address}.)"
     # This worker's disk is not the sweep's.
@@ -59,8 +60,8 @@ def run_point(wanted_release: str, encoded_order: str, *packed_inputs: bytes) ->
 
 
 def _run_below(
-    root: str, order: Order, packed_inputs: tuple[bytes, ...], worker: Any
-) -> tuple[Answer, dict[str, bytes]]:
+    root: str, spec: PointSpec, packed_inputs: tuple[bytes, ...], worker: Any
+) -> tuple[PointResult, dict[str, bytes]]:
     """The client's folders are mirrored, so the paths in scenario.toml also hold there."""
 
     def mirrored(path: str) -> str:
@@ -72,22 +73,22 @@ def _run_below(
             file = Path(mirrored(os.fsdecode(name)))
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(content)
-    folder = Path(mirrored(order.folder))
-    order = replace(order, scenario=with_paths(order.scenario, mirrored), folder=str(folder))
-    answer = _ask_while_wanted(order, worker)
+    folder = Path(mirrored(spec.folder))
+    spec = replace(spec, scenario=with_paths(spec.scenario, mirrored), folder=str(folder))
+    answer = _ask_while_wanted(spec, worker)
     answer.error = answer.error and answer.error.replace(root, "")
     answer.warnings = [warning.replace(root, "") for warning in answer.warnings]
     files = filter(Path.is_file, folder.rglob("*"))
     return answer, {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
 
 
-def _ask_while_wanted(order: Order, worker: Any) -> Answer:
+def _ask_while_wanted(spec: PointSpec, worker: Any) -> PointResult:
     """Dask cannot end a task that has begun. It only marks it, as when its client has died."""
     task = worker.state.tasks[worker.get_current_task()]
     runner = Runner()
     with ThreadPoolExecutor(1) as thread:
         try:
-            answer = thread.submit(runner.ask, order)
+            answer = thread.submit(runner.ask, spec)
             while not wait([answer], _WATCH_SECONDS).done:
                 if task.state == "cancelled" or worker.status.name in ("closing", "closed"):
                     break

@@ -13,31 +13,16 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
+from .messages import PointResult, PointSpec
+
 # Without the working directory on the path, where a student's random.py would shadow Python's.
 _START = f"import sys; sys.path[:] = filter(None, sys.path); from {__name__} import main; main()"
 _WATCH_SECONDS = 0.2
-
-
-@dataclass
-class Order:
-    # Its paths are absolute.
-    scenario: dict[str, Any]
-    name: str
-    backend: str
-    folder: str
-
-
-@dataclass
-class Answer:
-    error: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    # The output folder takes no more, so other points would fail too.
-    is_disk_at_fault: bool = False
 
 
 class Runner:
@@ -55,13 +40,13 @@ class Runner:
         )
         self.is_alive = True
 
-    def ask(self, order: Order) -> Answer:
+    def ask(self, spec: PointSpec) -> PointResult:
         assert self._process.stdin
         assert self._process.stdout
         with suppress(OSError, ValueError):
-            self._process.stdin.write(json.dumps(asdict(order), default=str).encode() + b"\n")
+            self._process.stdin.write(json.dumps(asdict(spec), default=str).encode() + b"\n")
             self._process.stdin.flush()
-            return Answer(**json.loads(self._process.stdout.readline()))
+            return PointResult(**json.loads(self._process.stdout.readline()))
         self.close()
         return _death(self._process.returncode)
 
@@ -79,15 +64,15 @@ class Runner:
 
 
 def main() -> None:
-    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_read_orders, args=[os.dup(0), orders], daemon=True).start()
+    specs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_read_specs, args=[os.dup(0), specs], daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     for module in sys.argv[1:]:
         import_module(module)
     while True:
-        answer = _in_new_process(Order(**json.loads(orders.get())))
+        answer = _in_new_process(PointSpec(**json.loads(specs.get())))
         try:
             answers.write(json.dumps(asdict(answer)).encode() + b"\n")
             answers.flush()
@@ -95,13 +80,13 @@ def main() -> None:
             _end_everything()
 
 
-def _read_orders(descriptor: int, orders: "queue.SimpleQueue[bytes]") -> None:
+def _read_specs(descriptor: int, specs: "queue.SimpleQueue[bytes]") -> None:
     # Unbuffered, so that this thread holds no lock when the other one forks.
     rest = b""
     while data := os.read(descriptor, 1 << 16):
         *lines, rest = (rest + data).split(b"\n")
         for line in lines:
-            orders.put(line)
+            specs.put(line)
     _end_everything()
 
 
@@ -111,13 +96,13 @@ def _end_everything() -> None:
     os._exit(1)
 
 
-def _in_new_process(order: Order) -> Answer:
-    from .point import carry_out
+def _in_new_process(spec: PointSpec) -> PointResult:
+    from .point import run_point
 
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     reader: Connection
     reader, writer = context.Pipe(duplex=False)
-    process = context.Process(target=carry_out, args=[order, writer])
+    process = context.Process(target=run_point, args=[spec, writer])
     with reader:
         with writer:
             process.start()
@@ -126,13 +111,13 @@ def _in_new_process(order: Order) -> Answer:
             pass
         answer = None
         with suppress(EOFError, OSError):
-            answer = Answer(**json.loads(reader.recv_bytes())) if reader.poll() else None
+            answer = PointResult(**json.loads(reader.recv_bytes())) if reader.poll() else None
     process.join()
     return answer or _death(process.exitcode)
 
 
-def _death(status: int) -> Answer:
+def _death(status: int) -> PointResult:
     if status >= 0:
-        return Answer(f"Its process ended with status {status} before the run did.")
+        return PointResult(f"Its process ended with status {status} before the run did.")
     hint = " The machine may have run out of memory." if status == -9 else ""
-    return Answer(f"Its process was ended by signal {-status}.{hint}")
+    return PointResult(f"Its process was ended by signal {-status}.{hint}")

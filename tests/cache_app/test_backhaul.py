@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from cachelab.cache_app.policies.backhaul.tree import redundancy
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.backhaul.runs import Case, draw_rates, draw_setting
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 NAMES = ["dfg", "lgs", "push-down", "dlg"]
 CASE = Case(12, 40, 2)

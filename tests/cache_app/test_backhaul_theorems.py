@@ -13,12 +13,13 @@ from cachelab.cache_app.policies.backhaul.dlg import DistributedLocalGreedy
 from cachelab.cache_app.policies.backhaul.lgs import LocalGreedySwapping
 from cachelab.cache_app.policies.backhaul.push_down import PushDown
 from cachelab.cache_app.policies.backhaul.tree import places_in
-from cachelab.controller.setting import Setting
-from cachelab.experiments.expected import expected_metrics
+from cachelab.cache_app.policies.routing import ROUTINGS
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.metrics.expected import expected_metrics
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.backhaul.optimum import optimal_placement, total_cost
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.network import Link, Network
 
@@ -95,7 +96,7 @@ def test_ntc_under_the_policies_routing_is_the_papers_cost(seed):
     held = [random.sample(range(14), slots) for slots in instance.slots]
     masks = [dict.fromkeys(objects, 1) for objects in held]
     rates = Phase.of_matrix(0, instance.rates).rates
-    ntc = expected_metrics(instance.setting, TreePolicy.routing, masks, rates)["ntc"]
+    ntc = expected_metrics(instance.setting, ROUTINGS[TreePolicy.routing](), masks, rates)["ntc"]
     assert ntc == pytest.approx(instance.cost(held))
     assert total_cost(instance.places, instance.rates, held) == pytest.approx(ntc)
 

@@ -9,12 +9,12 @@ import pytest
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.hashing import responsible
-from cachelab.controller.setting import Setting
-from cachelab.experiments.recording import Interval
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.model.recording import Interval
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulator.simulation import Simulation
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
-from cachelab.topos.builtin import line
+from cachelab.topos.generators.builtin import line
 from tests.helpers import random_network
 
 TRIALS = 3000

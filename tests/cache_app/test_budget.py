@@ -9,17 +9,18 @@ from scipy.optimize import minimize
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies import InputError
-from cachelab.cache_app.policies.budget.play import Step
-from cachelab.controller.setting import Setting
-from cachelab.experiments.expected import expected_metrics
+from cachelab.cache_app.policies.budget.gradient_play import Step
+from cachelab.cache_app.policies.routing import OnPath
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.metrics.expected import expected_metrics
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.budget.relaxation import relaxed_gain
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.topos.builder import numbered_network
-from cachelab.topos.builtin import line
+from cachelab.topos.generators.builtin import line
 from tests.helpers import random_network
 
 
@@ -85,7 +86,7 @@ def test_the_estimated_gradient_is_exact_whatever_the_caches_hold(seed):
     random, simulation = np.random.default_rng(seed), start(setting)
     y = random.choice([0, 0.25, 0.48, 0.95, 1], counts.shape)
     for node in simulation.nodes:
-        node.policy.play.fractions = dict(enumerate(y[node.id].tolist()))
+        node.policy.dynamics.fractions = dict(enumerate(y[node.id].tolist()))
         node.resize(10)
         for obj, size in enumerate(setting.catalog.sizes):
             node.place(obj, range(*sorted(random.integers(0, size + 1, 2).tolist())))
@@ -129,10 +130,10 @@ def test_the_papers_constants_give_equations_16_and_17(seed):
         moved = y + gamma * (exact_gradient(setting, counts, y) - mu * excess[:, None])
         e += (moved.clip(0, 1) - y).sum(axis=1) - gamma * mu * laplacian @ excess
         y = moved.clip(0, 1)
-    plays = [node.policy.play for node in simulation.nodes]
+    all_dynamics = [node.policy.dynamics for node in simulation.nodes]
     assert e.max() > 0
-    assert dense([play.fractions for play in plays], 3) == pytest.approx(y, abs=1e-6)
-    assert [play.error for play in plays] == pytest.approx(e, abs=1e-6)
+    assert dense([dynamics.fractions for dynamics in all_dynamics], 3) == pytest.approx(y, abs=1e-6)
+    assert [dynamics.error for dynamics in all_dynamics] == pytest.approx(e, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -142,7 +143,7 @@ def test_the_relaxation_bounds_the_best_placement(seed):
     best = max(
         expected_metrics(
             setting,
-            "on-path",
+            OnPath(),
             [{obj: 1 for at, obj in copies if at == node} for node in range(len(counts))],
             rates,
         )["caching_gain"]
@@ -189,7 +190,7 @@ def test_the_exchange_is_stable_at_a_hub(parameters):
     setting = Setting(star.with_origin([0], 0, 0), Catalog.uniform(4, 1, 1), [1] * 41)
     simulation = start(setting, **parameters)
     list(learn(simulation, np.tile([14, 4, 1, 1], (41, 1)), range(1, 12)))
-    errors = [node.policy.play.error for node in simulation.nodes]
+    errors = [node.policy.dynamics.error for node in simulation.nodes]
     assert np.ptp(errors) < 0.05 * max(errors)
 
 
@@ -203,7 +204,7 @@ def test_lost_messages_make_and_lose_no_space():
             if round >= 200 or random.random() < 0.6
         }
     *_, sizes = learn(simulation, counts, range(1, 13))
-    received = [node.policy.play.received for node in simulation.nodes]
+    received = [node.policy.dynamics.received for node in simulation.nodes]
     assert max(received) > 0.1
     assert sum(received) == pytest.approx(0, abs=1e-9)
     assert sum(sizes) == 10

@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 from cachelab.experiments.reproduce.rco import observe
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.topos.errors import InputError
+from cachelab.experiments.simulate.simulation import Simulation
+from cachelab.topos.support.errors import InputError
 
 LINE = {"source": "line:4"}
 SEGMENTS = {"n0": 1, "n1": 2, "n2": 3, "n3": 1}

@@ -15,7 +15,7 @@ from cachelab.cache_app.policies.consensus.cost import Cost, Weights
 from cachelab.cache_app.policies.consensus.projection import onto_cache, onto_triangles
 from cachelab.cache_app.policies.consensus.rounding import Rounding
 from cachelab.cache_app.policies.consensus.step import AgreedSteps
-from cachelab.topos.builtin import cost239
+from cachelab.topos.generators.builtin import cost239
 from tests.helpers import random_network
 
 

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import uvloop
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.content import content
 from cachelab.cache_app.daemon.cache import Cache
@@ -22,6 +21,7 @@ from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES, HttpResponse
 from cachelab.cache_app.http.server import serve
 from cachelab.cache_app.node import Node, NodeSpec
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.site import Site
 from cachelab.topos.addresses import Role
 from tests.helpers import wait_until

@@ -14,11 +14,11 @@ import pytest
 from benchmarks import misbehaving
 from benchmarks.loopback import HOST, NODES, Setup, handler, running
 from benchmarks.misbehaving import exchange, request
-from cachelab.cache_app import codec
 from cachelab.cache_app.content import content
 from cachelab.cache_app.daemon.gateway import Answer
 from cachelab.cache_app.http.server import Limits
 from cachelab.cache_app.policies import Policy
+from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.site import Site
 from tests.cache_app.test_daemon import Lab, ask
 from tests.helpers import wait_until

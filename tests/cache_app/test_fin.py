@@ -11,17 +11,17 @@ from scipy.optimize import minimize
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.fin.seller import project
 from cachelab.cache_app.policies.fin.summary import content_overlap, jain_index
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.fin.central import Game
 from cachelab.experiments.reproduce.fin.runs import Case, against_centre
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.experiments.workloads.popularity import zipf
-from cachelab.topos.builtin import line
-from cachelab.topos.errors import InputError
+from cachelab.topos.generators.builtin import line
+from cachelab.topos.support.errors import InputError
 from tests.helpers import random_network
 
 

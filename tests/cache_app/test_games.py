@@ -5,17 +5,17 @@ from random import Random
 
 import pytest
 
-from cachelab.cache_app import codec
 from cachelab.cache_app.node import Node
+from cachelab.cache_app.rpc import codec
 from cachelab.experiments import run
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.compensation.example import FROM_THE_CYCLE, NO_EQUILIBRIUM
 from cachelab.experiments.reproduce.games import SmallGame, random_graph
 from cachelab.experiments.reproduce.replication.examples import ON_THE_RING, RING, TWINS
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads.poisson import Phase, Poisson
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 NAMES = ["best-reply", "local-greedy", "ac", "oc"]
 PAYING = [("ac", "single"), ("ac", "2-independent"), ("oc", "1-independent")]
@@ -150,8 +150,8 @@ def test_at_the_end_of_ac_each_payment_is_the_loss_that_it_prevents(schedule):
     payments = 0
     for seed in range(40):
         game = random_game(seed)
-        play = game.play({"name": "ac", "schedule": schedule, "opt_out": False})
-        held, expected = play.held, {}
+        result = game.run({"name": "ac", "schedule": schedule, "opt_out": False})
+        held, expected = result.held, {}
         for node in range(len(held)):
             moved = [[*held[:node], own, *held[node + 1 :]] for own in game.choices(node)]
             best = min(moved, key=lambda allocation: game.cost(node, allocation))
@@ -159,9 +159,9 @@ def test_at_the_end_of_ac_each_payment_is_the_loss_that_it_prevents(schedule):
             offers = {(f"n{j}", f"n{node}"): rise for j, rise in enumerate(rises) if rise > 1e-9}
             assert sum(offers.values()) >= -rises[node] - 1e-9
             expected |= offers
-        found = {(p["from"], p["to"]): p["amount"] for p in play.details["compensations"]}
+        found = {(p["from"], p["to"]): p["amount"] for p in result.details["compensations"]}
         assert found == pytest.approx(expected)
-        for node, report in enumerate(play.reports):
+        for node, report in enumerate(result.reports):
             paid = sum(amount for (payer, _), amount in expected.items() if payer == f"n{node}")
             assert report["compensation_paid"] == pytest.approx(paid)
         payments += len(found)
@@ -174,7 +174,7 @@ def test_after_opting_out_no_one_is_worse_off_and_leavers_share_nothing(name, sc
     for seed in range(80):
         game = random_game(seed, degree=2)
         policy = {"name": name, "schedule": schedule, "initial": random_start(game, seed)}
-        held = game.play(policy).held
+        held = game.run(policy).held
         summary = simulated(experiment_of(game, policy))[0].summary
         out = {int(node[1:]) for node in summary["details"]["opted_out"]}
         rest = game._replace(links=[link for link in game.links if not out & set(link[:2])])
@@ -187,7 +187,7 @@ def test_after_opting_out_no_one_is_worse_off_and_leavers_share_nothing(name, sc
         assert summary["details"]["converged"]
 
         # They leave only once all have settled, so the first to go are the losers of that state.
-        staying = game.play(policy | {"opt_out": False}).held
+        staying = game.run(policy | {"opt_out": False}).held
         losers = {n for n in range(len(held)) if saving_ratio(game, n, staying) < 1 - 1e-9}
         assert losers <= out
         assert bool(losers) == bool(out)
@@ -218,9 +218,9 @@ def test_best_replies_in_a_fixed_order_follow_the_cycle_of_paper_c(schedule):
 
 def test_a_random_order_leaves_that_cycle():
     for seed in range(10):
-        play = RING.play(ON_THE_RING | {"schedule": "single"}, seed)
-        assert RING.is_equilibrium(play.held)
-        assert not play.details["cycle"]
+        result = RING.run(ON_THE_RING | {"schedule": "single"}, seed)
+        assert RING.is_equilibrium(result.held)
+        assert not result.details["cycle"]
 
 
 def test_without_an_equilibrium_local_greedy_cycles_and_ac_ends():
@@ -232,9 +232,9 @@ def test_without_an_equilibrium_local_greedy_cycles_and_ac_ends():
     assert seen[:9] == ["abcd", "abcb", "abdb", "acdb", "bcdb", "bcdd", "bccd", "bbcd", "abcd"]
     assert details["cycle_length"] == 8
     assert not details["converged"]
-    assert game.play({"name": "local-greedy", "pre_rounds": 5000}).details["cycle"]
+    assert game.run({"name": "local-greedy", "pre_rounds": 5000}).details["cycle"]
     for name in ("ac", "oc"):
-        details = game.play(FROM_THE_CYCLE | {"name": name}).details
+        details = game.run(FROM_THE_CYCLE | {"name": name}).details
         assert details["converged"]
         assert not details["equilibrium"]
 
@@ -256,7 +256,7 @@ HOSTAGE = SmallGame([(0, 1, 0.1)], 1, [[2, 1], [0, 10]], [1, 0])
 @pytest.mark.parametrize("name", ["ac", "oc"])
 def test_an_operator_that_left_comes_back_for_new_demand(name):
     policy = {"name": name, "initial": {"n0": [1]}}
-    assert HOSTAGE.play(policy).details["opted_out"] == ["n0"]
+    assert HOSTAGE.run(policy).details["opted_out"] == ["n0"]
     summary = simulated(experiment_of(HOSTAGE, policy, 1, [[2, 1], [10, 0]]))[0].summary
     assert summary["details"]["opted_out"] == []
     assert summary["metrics"]["ntc"] == pytest.approx(1 + 10 * 0.1)
@@ -264,7 +264,7 @@ def test_an_operator_that_left_comes_back_for_new_demand(name):
 
 def test_a_loser_leaves_even_if_new_demand_cuts_the_play_short():
     policy = {"name": "ac", "initial": {"n0": [1]}, "pre_rounds": 3, "rounds": 3}
-    assert HOSTAGE.play(policy).details["least_saving_ratio"] == 0.5
+    assert HOSTAGE.run(policy).details["least_saving_ratio"] == 0.5
     summary = simulated(experiment_of(HOSTAGE, policy, 1, [[2, 1], [1, 10]]))[0].summary
     assert summary["details"]["opted_out"] == ["n0"]
     assert summary["metrics"]["ntc"] == pytest.approx(1 + 1 + 10)
@@ -310,7 +310,7 @@ def test_lost_messages_are_survived(monkeypatch, name):
     monkeypatch.setattr(Node, "send", lossy)
     for seed in range(10):
         game = random_game(seed)
-        assert [len(held) for held in game.play({"name": name}, seed).held] == game.slots
+        assert [len(held) for held in game.run({"name": name}, seed).held] == game.slots
 
 
 @pytest.mark.parametrize(
@@ -324,4 +324,4 @@ def test_lost_messages_are_survived(monkeypatch, name):
 )
 def test_bad_parameters_are_refused(table, message):
     with pytest.raises(InputError, match=message):
-        TWINS.play(table)
+        TWINS.run(table)

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.model.timeline import Tick, timeline
 from cachelab.experiments.reproduce.games import common_demand, game_setting, steady
 from cachelab.experiments.reproduce.peering.runs import settle
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.timeline import Tick, timeline
+from cachelab.experiments.simulate.simulation import Simulation
 from cachelab.experiments.workloads.batch import Batch
 from cachelab.experiments.workloads.poisson import Phase, Poisson
 from cachelab.experiments.workloads.popularity import zipf
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 SCHEDULES = ["async", "cow", "cnw"]
 ALPHA, GAMMA = 1, 10

@@ -7,7 +7,7 @@ from random import Random
 import uvloop
 
 from cachelab.cache_app.daemon.peers import Peers
-from cachelab.cache_app.framing import frame
+from cachelab.cache_app.rpc.framing import frame
 
 SECRET = b"0123456789abcdef"
 # Longer than the test may take, so that a time-out cannot be what ends a wait.

@@ -2,8 +2,8 @@
 
 from ipaddress import ip_address
 
-from cachelab.controller.counters import Reading
-from cachelab.controller.rules import Consult, Learn, Output, SetMac, Table
+from cachelab.controller.accounting.counters import Reading
+from cachelab.controller.openflow.rules import Consult, FlowTable, Learn, Output, SetMac
 from cachelab.topos import addresses
 
 SYN, PSH, ACK = 0x02, 0x08, 0x10
@@ -54,7 +54,7 @@ class FakeNetwork:
 
     def _pass(self, switch, packet, size):
         table, connection = (
-            Table.INGRESS,
+            FlowTable.INGRESS,
             (packet["ipv4_src"], packet["ipv4_dst"], packet["tcp_src"]),
         )
         while True:

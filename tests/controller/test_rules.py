@@ -5,12 +5,14 @@ import pytest
 from cachelab.cache_app.catalog import Catalog, ContentAddresses
 from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES
 from cachelab.cache_app.policies.hashing import responsible
-from cachelab.controller import counters, pipeline
-from cachelab.controller.directory import Directory
-from cachelab.controller.setting import Setting
-from cachelab.controller.steering import Steering
+from cachelab.cache_app.policies.routing import ROUTINGS, Hashed, OnPath
+from cachelab.cache_app.setting import Setting
+from cachelab.controller.accounting import counters
+from cachelab.controller.routing import pipeline
+from cachelab.controller.routing.directory import Directory
+from cachelab.controller.routing.steering import Steering
 from cachelab.topos.addresses import USERS_PORT, Role, ip
-from cachelab.topos.builtin import line
+from cachelab.topos.generators.builtin import line
 from cachelab.topos.paths import Paths
 from tests.controller.fake_network import ACK, PSH, SYN, FakeNetwork
 from tests.helpers import random_network
@@ -22,7 +24,7 @@ CONTENT = ContentAddresses(CATALOG)
 def install(network, routing):
     fake, paths = FakeNetwork(network), Paths(network)
     for switch in range(network.origin + 1):
-        fake.apply(switch, pipeline.fixed_rules(paths, switch, routing))
+        fake.apply(switch, pipeline.fixed_rules(paths, switch, ROUTINGS[routing]()))
     return fake, paths
 
 
@@ -93,8 +95,10 @@ def test_hashed_misses_pass_the_responsible_cache_and_then_reach_the_origin(seed
     setting = Setting(network, catalog, [10 * (node in caches) for node in network.nodes])
     fake, _ = install(network, "hash")
     for switch in range(network.origin + 1):
-        fake.apply(switch, pipeline.hash_rules(setting, content, switch, "hash"))
-        assert not list(pipeline.hash_rules(setting, content, switch, "on-path"))
+        fake.apply(
+            switch, pipeline.hash_rules(setting, content, switch, Hashed(setting.capacities))
+        )
+        assert not list(pipeline.hash_rules(setting, content, switch, OnPath()))
     for obj in range(20):
         address, cache = content.ip(obj, catalog.chunks(obj)[-1]), responsible(obj, caches)
         for node in network.nodes:

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from cachelab.controller.framework import PROTOCOL, parser
-from cachelab.controller.switches import PATIENCE_SECONDS, Switches
-from cachelab.topos.errors import RunError
+from cachelab.controller.openflow.framework import PROTOCOL, parser
+from cachelab.controller.openflow.switches import PATIENCE_SECONDS, Switches
+from cachelab.topos.support.errors import RunError
 
 
 class Datapath:

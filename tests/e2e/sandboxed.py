@@ -6,12 +6,12 @@ import sys
 import mininet.clean
 from mininet.net import Mininet
 
-from cachelab.experiments.emulate import world
+from cachelab.experiments.emulate import network
 from cachelab.experiments.emulate.processes import Processes
 from cachelab.experiments.output.folder import Folder
 
-world.enter_private_folder()
-world.start_switch_daemons(Processes(Folder(world.PRIVATE, None), "logs"))
+network.enter_private_folder()
+network.start_switch_daemons(Processes(Folder(network.PRIVATE, None), "logs"))
 # Neither raise the machine's limits, nor clean up by name.
 Mininet.inited = True
 mininet.clean.cleanup = lambda: None

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import uvloop
 
-from cachelab.experiments.emulate import world
+from cachelab.experiments.emulate.network import build, enter_private_folder
 from cachelab.experiments.emulate.processes import Processes
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
@@ -30,10 +30,8 @@ async def main(policy, logs):
     experiment = load_experiment(
         {"topology": {"source": "line:3"}, "caches": {"size": "100%"}, "policy": [{"name": policy}]}
     )
-    world.enter_private_folder()
-    network, testbed = await world.build(
-        experiment, Processes(Folder(Path(logs), None), logs), None
-    )
+    enter_private_folder()
+    network, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
     async with testbed.running(0):
         command = [sys.executable, "-c", CLIENT]
         client = network.popen_on(0)(command, stdin=subprocess.PIPE, text=True)

@@ -8,13 +8,14 @@ from scapy.layers.inet import IP, TCP
 from scapy.utils import RawPcapNgReader, rdpcap
 
 from cachelab.experiments import api
-from cachelab.experiments.capture import pcapng
-from cachelab.experiments.capture.audit import summary_line, write_audit
-from cachelab.experiments.capture.ring import Frame
-from cachelab.experiments.commands import TEMPLATES
+from cachelab.experiments.content import ContentTrial
+from cachelab.experiments.emulate.capture import pcapng
+from cachelab.experiments.emulate.capture.audit import summary_line, write_audit
+from cachelab.experiments.emulate.capture.ring import Frame
 from cachelab.experiments.emulate.requirements import tool_path, unshare_command
-from cachelab.experiments.monitor import Monitor
+from cachelab.experiments.model.monitor import Monitor
 from cachelab.experiments.output.folder import Folder
+from cachelab.experiments.scenario import TEMPLATES
 from cachelab.experiments.scenario.resolve import load_experiment
 from tests.helpers import cachelab, example_policy, read_csv
 
@@ -23,7 +24,7 @@ PROBING = """
 import asyncio, json, os, sys
 from pathlib import Path
 from cachelab.experiments.capture.probe import probe
-from cachelab.experiments.emulate import world
+from cachelab.experiments.emulate.network import build, enter_private_folder
 from cachelab.experiments.emulate.processes import Processes
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
@@ -33,8 +34,8 @@ async def main(policy, logs):
     experiment = load_experiment(
         {"topology": {"source": "line:3"}, "caches": {"size": "100%"}, "policy": [{"name": policy}]}
     )
-    world.enter_private_folder()
-    net, testbed = await world.build(experiment, Processes(Folder(Path(logs), None), logs), None)
+    enter_private_folder()
+    net, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
 
     def ask(host=0):
         return asyncio.to_thread(probe, net.popen_on(host), 0, "10.128.0.0")
@@ -79,12 +80,12 @@ def in_namespaces(script, *arguments):
 def demo(tmp_path_factory):
     shorter = {"emulation.capture": True, "workload.duration": 2, "workload.warmup": 1}
     experiment = load_experiment(TEMPLATES / "demo.toml", ["nrr", "rco"], shorter)
-    monitor = Monitor()
+    trial, monitor = ContentTrial(experiment, "emulate"), Monitor()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SUDO_UID", str(SUDO_USER))
         patch.setenv("SUDO_GID", str(SUDO_USER))
-        folder = api.prepare(experiment, "emulate", tmp_path_factory.mktemp("out"))
-    results = api.execute(experiment, "emulate", folder, monitor)
+        folder = api.prepare(trial, tmp_path_factory.mktemp("out"))
+    results = api.execute(trial, folder, monitor)
     assert results.summary["complete"], results.summary["error"]
     return results.folder, experiment, monitor.recordings
 

@@ -9,10 +9,13 @@ from pathlib import Path
 import pytest
 from scapy.utils import rdpcap
 
-from cachelab.experiments import InputError, RunError, commands, report_command, run, topo_command
+from cachelab.experiments import InputError, RunError, run
+from cachelab.experiments.cli import init, report, topo
+from cachelab.experiments.cli import reproduce as reproduce_command
+from cachelab.experiments.cli import run as run_command
+from cachelab.experiments.cli.sweep import sweep
 from cachelab.experiments.output.folder import Folder, WriteError
 from cachelab.experiments.reproduce import rco
-from cachelab.experiments.sweep.command import sweep
 from cachelab.experiments.sweep.plan import Plan
 from tests.helpers import CACHELAB, cachelab, read_summary
 from tests.sweeping import SMALL, read_sweep
@@ -52,13 +55,13 @@ def test_no_command_starts_without_room(disk, write, options, words):
     filler = [] if options == "ro" else [(place / "filler").write_text("x") and "filler"]
     released = next(Path(__file__).parent.parent.glob("formats/1/**/summary.json")).parent
     for command in (
-        lambda: commands.run(scenario, "simulate", [], [], place / "out", False),
-        lambda: commands.run(scenario, "emulate", [], [], place / "out", False),
-        lambda: commands.reproduce("rco", True, place / "out"),
-        lambda: report_command.report([released], place / "out", None),
-        lambda: commands.init(place / "s.toml"),
-        lambda: commands.init_lab(1, place / "lab"),
-        lambda: topo_command.describe("line:2", True, False, place / "net.svg"),
+        lambda: run_command.run(scenario, "simulate", [], [], place / "out", False),
+        lambda: run_command.run(scenario, "emulate", [], [], place / "out", False),
+        lambda: reproduce_command.reproduce("rco", True, place / "out"),
+        lambda: report.report([released], place / "out", None),
+        lambda: init.init(place / "s.toml"),
+        lambda: init.init_lab(1, place / "lab"),
+        lambda: topo.describe("line:2", True, False, place / "net.svg"),
     ):
         with pytest.raises(InputError, match=words):
             command()
@@ -71,7 +74,7 @@ def test_no_command_starts_without_room(disk, write, options, words):
 def test_a_run_shows_its_results_and_leaves_whole_files(disk, write, capsys, size):
     out = disk(f"size={size}") / "out"
     with pytest.raises(RunError, match=FULL) as error:
-        commands.run(write("s.toml", SMALL), "simulate", [], [], out, False)
+        run_command.run(write("s.toml", SMALL), "simulate", [], [], out, False)
     assert str(error.value).count(FULL) == 1
     assert "lfu" in capsys.readouterr().out
     assert not list(out.glob(".*"))
@@ -122,7 +125,7 @@ def test_a_reproduction_still_shows_its_claims(disk, monkeypatch, capsys):
 
     monkeypatch.setattr(rco, "reproduce", reproduce)
     with pytest.raises(RunError, match=rf"large\.csv: {FULL}.*report\.html"):
-        commands.reproduce("rco", True, disk("size=8k") / "out")
+        reproduce_command.reproduce("rco", True, disk("size=8k") / "out")
     assert "Made after the disk filled" in capsys.readouterr().out
 
 

@@ -13,10 +13,10 @@ import tomli_w
 from cachelab.experiments.emulate.requirements import ryu_manager
 from cachelab.experiments.scenario.document import Document
 from cachelab.experiments.swarms.emulate import require
-from cachelab.experiments.swarms.emulate.census import Census
 from cachelab.experiments.swarms.emulate.clock import caveats
+from cachelab.experiments.swarms.emulate.peer_counts import PeerCounts
 from cachelab.experiments.swarms.resolve import resolve_swarms
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 from tests.e2e.test_lifecycle import descendants, host_state, processes
 from tests.e2e.test_users import as_nobody, home  # noqa: F401
 from tests.helpers import CACHELAB, ROOT, cachelab, read_summary, wait_until
@@ -49,7 +49,7 @@ SCENARIO = {
 
 def experiment_of(scenario, settings=None):
     document = Document.open(scenario)
-    document.apply(["dds"], settings or {})
+    document.apply(["dds"], settings or {}, ())
     return resolve_swarms(document)
 
 
@@ -206,7 +206,7 @@ def test_a_missing_libtorrent_is_refused_with_the_command(monkeypatch):
 
 
 def test_the_allocator_sees_means_over_three_updates():
-    census = Census(1)
+    census = PeerCounts(1)
     census.count(5, 0, is_local=True, is_seed=False, change=1)
     means = [census.recent_peers(time)[0][0] for time in (10, 20, 30, 40)]
     assert means == pytest.approx([5 / 10, 15 / 20, 25 / 30, 1])

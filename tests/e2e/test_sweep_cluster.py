@@ -12,9 +12,9 @@ from types import SimpleNamespace
 import pytest
 
 from cachelab.experiments import InputError
+from cachelab.experiments.cli.sweep import sweep
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.sweep import remote
-from cachelab.experiments.sweep.command import sweep
 from cachelab.experiments.sweep.plan import Plan
 from tests.helpers import read_csv, wait_until
 from tests.sweeping import SMALL, TROUBLE, hanging_sweep, marked, read_sweep

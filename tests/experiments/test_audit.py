@@ -2,14 +2,14 @@ import subprocess
 
 import pytest
 
-from cachelab.controller.counters import Wire, WireLink
-from cachelab.experiments.capture.audit import summary_line, write_audit
-from cachelab.experiments.capture.layout import captured_links, file_name
-from cachelab.experiments.capture.probe import probe
+from cachelab.controller.accounting.counters import Wire, WireLink
+from cachelab.experiments.emulate.capture.audit import summary_line, write_audit
+from cachelab.experiments.emulate.capture.layout import captured_links, file_name
+from cachelab.experiments.emulate.capture.probe import probe
+from cachelab.experiments.model.recording import Capture, Recording
 from cachelab.experiments.output.folder import Folder
-from cachelab.experiments.recording import Capture, Recording
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.topos.errors import InputError, RunError
+from cachelab.topos.support.errors import InputError, RunError
 from tests.helpers import read_csv
 
 pytest.importorskip("scapy")
@@ -18,9 +18,9 @@ from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import ARP, Ether
 from scapy.utils import rdpcap
 
-from cachelab.experiments.capture import pcapng
-from cachelab.experiments.capture.recount import Count, recount, user_payload
-from cachelab.experiments.capture.ring import SNAP_BYTES, Frame
+from cachelab.experiments.emulate.capture import pcapng
+from cachelab.experiments.emulate.capture.recount import Count, recount, user_payload
+from cachelab.experiments.emulate.capture.ring import SNAP_BYTES, Frame
 
 ETHER = Ether(src="02:00:00:00:00:02", dst="02:00:00:00:00:01")
 HEAD = b"HTTP/1.1 206 Partial Content\r\ncontent-length: 5000\r\n\r\n"

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.controller.setting import Setting
-from cachelab.experiments.bound import least_ntc
-from cachelab.experiments.expected import expected_metrics
+from cachelab.cache_app.policies.routing import Nearest
+from cachelab.cache_app.setting import Setting
+from cachelab.experiments.metrics.bound import least_ntc
+from cachelab.experiments.metrics.expected import expected_metrics
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.workloads import Phase, Poisson
-from cachelab.topos.builtin import line
+from cachelab.topos.generators.builtin import line
 from tests.helpers import example_policy, random_network, read_csv
 
 PAPER = {
@@ -74,7 +75,7 @@ def test_the_bound_and_greedy_enclose_the_best_placement(seed):
     setting = Setting(network, Catalog.uniform(3, 1, 1), [1] * count, hop_energy=0)
     phase = Phase.of_matrix(0, np.random.default_rng(seed).random((count, 3)))
     costs = [
-        expected_metrics(setting, "nearest", [{obj: 1} for obj in choice], phase.rates)["ntc"]
+        expected_metrics(setting, Nearest(), [{obj: 1} for obj in choice], phase.rates)["ntc"]
         for choice in itertools.product(range(3), repeat=count)
     ]
     bound, uncached = least_ntc(setting, phase.matrix())

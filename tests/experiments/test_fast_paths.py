@@ -9,16 +9,16 @@ import pytest
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.eviction import EVICTIONS
-from cachelab.controller.directory import Directory
-from cachelab.controller.setting import Setting
-from cachelab.experiments.outage import Outage
-from cachelab.experiments.recording import Interval
+from cachelab.cache_app.setting import Setting
+from cachelab.controller.routing.directory import Directory
+from cachelab.experiments.model.outage import Outage
+from cachelab.experiments.model.recording import Interval
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.tools import build_experiment
-from cachelab.experiments.simulator.node_by_node import NodeByNode
-from cachelab.experiments.simulator.simulation import Simulation
-from cachelab.experiments.simulator.staging import StagedSimulation
-from cachelab.experiments.simulator.whole_objects import WholeObjects
-from cachelab.experiments.timeline import Tick
+from cachelab.experiments.simulate.failures import FailingSimulation
+from cachelab.experiments.simulate.node_by_node import NodeByNode
+from cachelab.experiments.simulate.simulation import Simulation
+from cachelab.experiments.simulate.whole_objects import WholeObjects
 from cachelab.experiments.workloads import Phase, Poisson
 from cachelab.experiments.workloads.batch import Batch, joined
 from cachelab.topos.network import Link, Network
@@ -94,7 +94,7 @@ def simulation_of(seed, policy, has_producers=False):
     setting = Setting(network, catalog, capacities)
     workload = Poisson([Phase.of_matrix(0, np.ones((len(capacities), OBJECTS)))], 10, seed)
     experiment = build_experiment(setting, workload, [policy])
-    return StagedSimulation(experiment, experiment.policies[0]), setting
+    return FailingSimulation(experiment, experiment.policies[0]), setting
 
 
 def one_by_one(simulation, batch, interval):
@@ -110,8 +110,8 @@ def history(serve, seed, policy, has_producers=False):
     for number, count in enumerate([200, 5, 200, 200, 1, 30]):
         if number == 3:
             # A daemon starts anew, so whatever a fast path knew of it is out of date.
-            simulation.stage(Outage(daemons=frozenset([1])))
-            simulation.stage(Outage())
+            simulation.set_outage(Outage(daemons=frozenset([1])))
+            simulation.set_outage(Outage())
         if hasattr(simulation.policy, "tick"):
             simulation.tick(Tick(number, number))
         objects = random.integers(OBJECTS, size=(2, count)).min(axis=0)
@@ -199,10 +199,10 @@ def test_new_paths_lead_around_a_cut_link():
     setting = Setting(network, Catalog.uniform(1, 1, 1), [0, 0, 0])
     workload = Poisson([Phase.of_matrix(0, [[1]] * 3)], 1, seed=1)
     experiment = build_experiment(setting, workload, [{"name": "lce"}])
-    simulation = StagedSimulation(experiment, experiment.policies[0])
+    simulation = FailingSimulation(experiment, experiment.policies[0])
     interval = Interval.starting(0, 3)
     for down in ((), [(0, 2)], ()):
-        simulation.stage(Outage(links=frozenset(down)))
+        simulation.set_outage(Outage(links=frozenset(down)))
         for count in (1, 100):
             zeros = np.zeros(count, int)
             simulation.serve(Batch(zeros, zeros + 2, zeros), interval)

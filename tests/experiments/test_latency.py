@@ -3,8 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from cachelab.experiments import latency
-from cachelab.experiments.recording import Interval
+from cachelab.experiments.metrics import latency
+from cachelab.experiments.model.recording import Interval
 
 
 @pytest.mark.parametrize("seed", range(5))

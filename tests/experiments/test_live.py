@@ -7,11 +7,11 @@ from urllib.parse import urlsplit
 import pytest
 from rich.console import Console
 
-from cachelab.experiments import live, terminal
-from cachelab.experiments.monitor import Monitor
-from cachelab.experiments.output import comparison
+from cachelab.experiments.model.monitor import Monitor
+from cachelab.experiments.model.recording import Interval
+from cachelab.experiments.output import comparison, terminal
 from cachelab.experiments.output.outcome import Outcome
-from cachelab.experiments.recording import Interval
+from cachelab.experiments.report import live
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.simulate import simulate
 from tests.experiments.test_report import NAMES, opened, scenario_in

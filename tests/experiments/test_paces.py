@@ -6,7 +6,7 @@ import pytest
 from cachelab.experiments.emulate.paces import Pacer
 
 
-def play(pace, keys, in_order=False, concurrency=3):
+def run(pace, keys, in_order=False, concurrency=3):
     """The order in which requests start, and the most that were in flight at once."""
     started, running, most = [], set(), 0
 
@@ -34,11 +34,11 @@ def play(pace, keys, in_order=False, concurrency=3):
 
 @pytest.mark.parametrize(("pace", "most"), [("lockstep", 1), ("fast", 3), ("real", 4)])
 def test_how_many_requests_are_in_flight(pace, most):
-    started, seen = play(pace, "abcd")
+    started, seen = run(pace, "abcd")
     assert started == [0, 1, 2, 3]
     assert seen == most
 
 
 def test_requests_with_one_key_wait_for_each_other():
-    assert play("fast", "aab") == ([0, 2, 1], 2)
-    assert play("fast", "aab", in_order=True) == ([0, 1, 2], 2)
+    assert run("fast", "aab") == ([0, 2, 1], 2)
+    assert run("fast", "aab", in_order=True) == ([0, 1, 2], 2)

@@ -6,9 +6,9 @@ from statistics import fmean, stdev
 
 import pytest
 
+from cachelab.experiments.cli.report import report
 from cachelab.experiments.output import views
-from cachelab.experiments.report_command import report
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 from tests.helpers import ROOT, read_csv
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "a b;$(c)"]
@@ -154,7 +154,7 @@ def test_a_folder_of_the_first_format_shows_what_it_has(tmp_path, monkeypatch):
     ("name", "text", "message"),
     [
         ("summary.json", "{", "summary.json: this file is damaged"),
-        ("summary.json", '{"format": 1}', "the key 'bound' is missing"),
+        ("summary.json", '{"format": 1}', "the key 'complete' is missing"),
         ("report.json", '{"format": 9}', "Upgrade cachelab"),
         ("scenario.toml", "seed = 'x'", "scenario.toml: this file is damaged"),
         ("timeseries.csv", "a\n1\n", "the key 'requests' is missing"),

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
+from cachelab.experiments.metrics.confidence import Estimate
 from cachelab.experiments.reproduce import TITLES
-from cachelab.experiments.reproduce.tools import Estimate
 from tests.helpers import cachelab
 
 

@@ -51,7 +51,7 @@ def test_without_netem_bandwidth_is_still_shaped(plan):
 
 
 def test_the_demo_shapes_nothing_and_warns_of_nothing(plan):
-    planned = plan([], ROOT / "experiments/templates/demo.toml")
+    planned = plan([], ROOT / "experiments/scenario/templates/demo.toml")
     assert planned.summary()["delay"]["given"] > 0
     assert (planned.link_options(), list(planned.warnings())) == ({}, [])
 

@@ -5,18 +5,18 @@ import pytest
 from scipy import stats
 
 from cachelab.experiments import InputError, RunError
-from cachelab.experiments.monitor import Monitor
+from cachelab.experiments.cli.sweep import sweep
+from cachelab.experiments.kinds import read_folder
+from cachelab.experiments.model.monitor import Monitor
 from cachelab.experiments.output.outcome import Outcome
-from cachelab.experiments.output.report import Report
-from cachelab.experiments.output.stored import read_folder
+from cachelab.experiments.report.content import ContentReport
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.simulate import simulate
-from cachelab.experiments.sweep.command import sweep
 from cachelab.experiments.sweep.grid import parse_axes, parse_seeds
-from cachelab.experiments.sweep.ledger import claimed
+from cachelab.experiments.sweep.journal import claimed
 from cachelab.experiments.sweep.plan import Plan
 from cachelab.experiments.sweep.plots import plot
-from cachelab.experiments.sweep.table import Table, runs_of
+from cachelab.experiments.sweep.results import SweepResults, runs_of
 from tests.helpers import read_csv, read_summary
 from tests.sweeping import SMALL, TROUBLE, hanging_sweep, read_sweep
 
@@ -102,7 +102,7 @@ def test_points_equal_plain_runs_and_intervals_equal_scipys(tmp_path, write, cap
         assert f"{float(row['mean']):,.0f} ±" in shown
     assert len(read_csv(out / "runs.csv")) == 24
     assert (out / "report.html").read_text().count("data:image/svg") == 3
-    report = Report([read_folder(path) for path in out.glob("points/1-*")])
+    report = ContentReport([read_folder(path) for path in out.glob("points/1-*")])
     assert "Over several seeds" in report.text(tmp_path)
 
 
@@ -187,7 +187,7 @@ def test_the_metrics_are_whatever_the_summaries_hold(write):
         finished[point] = runs_of(
             {"runs": [{"policy": "a", "label": "_$\\x{$", "metrics": metrics}]}
         )
-    table = Table(plan, finished)
+    table = SweepResults(plan, finished)
     rows = [(row["metric"], row["n"], row["mean"]) for row in table.tidy_rows()]
     assert rows == [("peers", 2, 4), ("finish_$p{50$", 2, 15), ("share", 1, 0.5)]
     image = plot(table, table.headlines()[0])

@@ -15,9 +15,9 @@ from backports import zstd
 
 from cachelab.experiments import InputError
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.scenario.schema import ColumnsSection, WorkloadSection
 from cachelab.experiments.workloads import spool
 from cachelab.experiments.workloads.readers import formats, load, objects, oracle, read_trace
+from cachelab.experiments.workloads.schema import ColumnsSection, WorkloadSection
 from cachelab.topos.network import Network
 
 NETWORK = Network(["Zürich", "Bern", "Basel"], [])

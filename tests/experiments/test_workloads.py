@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import weibull_min
 
 from cachelab.experiments import InputError
+from cachelab.experiments.model.timeline import IntervalEnd, Tick, timeline
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.experiments.timeline import IntervalEnd, Tick, timeline
 
 
 def columns(workload):

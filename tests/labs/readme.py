@@ -43,7 +43,7 @@ def shows(shown, output):
     return re.fullmatch(" ?.*".join(parts), squeezed(output)) is not None
 
 
-def carry_out(step, folder):
+def run(step, folder):
     path = os.pathsep.join([str(Path(CACHELAB).parent), os.environ["PATH"]])
     return subprocess.run(
         ["sh", "-c", step.command],
@@ -67,7 +67,7 @@ def follow(number, parent, in_shell):
         if step is steps[-1]:
             (starter,) = folder.glob("*.py")
             shutil.copy(SOLUTIONS / f"lab{number}.py", starter)
-        done = carry_out(step, folder)
+        done = run(step, folder)
         assert shows(step.shown, done.stdout), f"$ {step.command}\n{done.stdout}{done.stderr}"
         if step.command.startswith("cachelab check"):
             statuses.append(done.returncode)

@@ -134,7 +134,7 @@ def test_what_needs_a_network_of_caches_is_refused(home, arguments, words):
 )
 def test_bad_input_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
-        load(Document.open({"workload": {"kind": "swarms"}}), (), keys)
+        load(Document.open({"workload": {"kind": "swarms"}}), "simulate", (), keys)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_bad_input_is_refused(keys, words):
 )
 def test_a_scenario_that_lacks_its_kind_is_told_so(keys):
     with pytest.raises(InputError, match=r'Set workload\.kind = "swarms"'):
-        load(Document.open({}), (), keys)
+        load(Document.open({}), "simulate", (), keys)
 
 
 OWN = """

@@ -26,7 +26,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "my_allocator.py"
 def experiment(policy="dds", mbps=30, seed=1, **workload):
     tables = {"workload": {"kind": "swarms", **workload}, "caches": {"bandwidth_mbps": mbps}}
     document = Document.open({"seed": seed, **tables})
-    document.apply([policy], {})
+    document.choose_policies([policy])
     return resolve_swarms(document)
 
 

@@ -2,9 +2,9 @@ from random import Random
 
 import pytest
 
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Link, Network
 from cachelab.topos.readers.files import read_network
+from cachelab.topos.support.errors import InputError
 
 CLEAN = "source,target,cost,delay_ms\nZürich,Bern,1.5,2\nBern,Basel,1200,0.25\n"
 EXPECTED = Network(

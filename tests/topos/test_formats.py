@@ -9,10 +9,10 @@ import networkx as nx
 import pytest
 
 from cachelab.topos import builder
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Link, Network
 from cachelab.topos.readers import files
 from cachelab.topos.readers.files import read_network, recognise
+from cachelab.topos.support.errors import InputError
 
 NAMES = ["Zürich", "Bern", "Basel"]
 # The sites lie 1° and 2° apart, on the equator and a meridian.

@@ -1,8 +1,8 @@
 import pytest
 
-from cachelab.topos.errors import InputError
 from cachelab.topos.readers.gml import gml_text
 from cachelab.topos.sources import load_network
+from cachelab.topos.support.errors import InputError
 
 FILES = {
     "edge list": "source,target,loss_percent\na,b,LOSS\nb,a,LOSS\nb,c,\n",

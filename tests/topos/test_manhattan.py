@@ -5,9 +5,9 @@ from pathlib import Path
 import networkx
 import pytest
 
-from cachelab.topos.errors import InputError
-from cachelab.topos.manhattan import sites
+from cachelab.topos.generators.manhattan import sites
 from cachelab.topos.sources import load_network
+from cachelab.topos.support.errors import InputError
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Link
 from cachelab.topos.readers.from_networkx import read_graph
+from cachelab.topos.support.errors import InputError
 
 
 def awkward():

@@ -3,10 +3,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from cachelab.cache_app import codec
-from cachelab.topos.errors import InputError
+from cachelab.cache_app.rpc import codec
 from cachelab.topos.network import Network
 from cachelab.topos.sources import load_network
+from cachelab.topos.support.errors import InputError
 
 
 def costs(network):

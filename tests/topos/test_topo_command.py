@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from cachelab.experiments.output.drawing import layout, network_image
+from cachelab.experiments.report.drawing import layout, network_image
 from cachelab.topos.network import Link, Network
 from cachelab.topos.sources import load_network
 from tests.helpers import cachelab

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..builder import LinkRecord, build_network
 from ..network import Network
-from ..table import Table
+from ..support.table import CsvTable
 from .graph import fold
 
 log = logging.getLogger(__name__)
@@ -37,10 +37,12 @@ def is_header(line: str) -> bool:
 
 
 def read_edge_list(path: Path) -> Network:
-    return build_network(str(path), _records(Table(path, _COLUMNS, ["source", "target"], _NUMERIC)))
+    return build_network(
+        str(path), _records(CsvTable(path, _COLUMNS, ["source", "target"], _NUMERIC))
+    )
 
 
-def _records(table: Table) -> Iterator[LinkRecord]:
+def _records(table: CsvTable) -> Iterator[LinkRecord]:
     spellings: dict[str, set[str]] = {}
     for row in table:
         for name in (row["source"], row["target"]):

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
 from ..network import Network
-from ..text import open_binary, read_text
+from ..support.errors import InputError
+from ..support.text import open_binary, read_text
 from . import internet, ndn, pairs
 from .edge_list import is_header, read_edge_list
 from .gml import read_gml

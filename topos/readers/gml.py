@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..network import Network
-from ..text import read_text
+from ..support.text import read_text
 from .graph import Graph, fold, shown
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"\x1a\ufeff]+')

@@ -10,10 +10,10 @@ from functools import lru_cache
 from typing import Any
 
 from ..builder import LinkRecord, build_network, check_size, distinct_names
-from ..errors import InputError
 from ..geography import great_circle_km, on_globe
 from ..network import Network, Position
-from ..table import clean_name
+from ..support.errors import InputError
+from ..support.table import clean_name
 
 log = logging.getLogger(__name__)
 

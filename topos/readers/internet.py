@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from ..network import Network
-from ..text import read_text
+from ..support.text import read_text
 from .graph import Graph, shown
 
 ROUTER = re.compile(r"(\d+)\s+@[^>]*->([^=]*)=.*")

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from ..network import Network
-from ..table import clean_name
-from ..text import read_text
+from ..support.table import clean_name
+from ..support.text import read_text
 from .graph import Graph, shown
 
 _SECTION = re.compile(r"\[\s*([^\s\]]+)\s*\]")

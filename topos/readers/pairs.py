@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..network import Network
-from ..table import clean_name
-from ..text import read_text
+from ..support.table import clean_name
+from ..support.text import read_text
 from .edge_list import column_called
 from .graph import Graph, shown
 

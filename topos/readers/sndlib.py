@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..builder import check_size
 from ..geography import on_globe
 from ..network import Network, Position
-from ..text import read_text
+from ..support.text import read_text
 from .graph import Graph, shown
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(")
@@ -18,7 +18,7 @@ _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s()]+?),?\s+([^\s()]+)\s*\))?")
 _LINK = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*([^\s()]*).*")
 
 
-class Site(NamedTuple):
+class NodeRecord(NamedTuple):
     line: int
     name: str
     position: Position | None
@@ -26,7 +26,7 @@ class Site(NamedTuple):
 
 def read_sndlib(path: Path) -> Network:
     graph = Graph(str(path))
-    sites: list[Site] = []
+    sites: list[NodeRecord] = []
     section = ""
     for line in graph.lines(read_text(path), "#?"):
         if section not in ("NODES", "LINKS"):
@@ -38,7 +38,9 @@ def read_sndlib(path: Path) -> Network:
             section = ""
         elif section == "NODES" and (node := _NODE.fullmatch(line)):
             sites.append(
-                Site(graph.line, node[1], graph.position(node[2], node[3]) if node[2] else None)
+                NodeRecord(
+                    graph.line, node[1], graph.position(node[2], node[3]) if node[2] else None
+                )
             )
             check_size(graph.where, len(sites), 0)
         elif section == "LINKS" and (link := _LINK.fullmatch(line)):
@@ -49,7 +51,7 @@ def read_sndlib(path: Path) -> Network:
     raise graph.error("the file ends without a whole LINKS ( ... ). Check that it is whole.")
 
 
-def add_sites(graph: Graph, sites: Sequence[Site], on_plane: bool = False) -> None:
+def add_sites(graph: Graph, sites: Sequence[NodeRecord], on_plane: bool = False) -> None:
     """Adds the nodes. Some networks have pixels for degrees."""
     on_plane = on_plane or not all(on_globe(position) for *_, position in sites if position)
     axes = ("x", "y") if on_plane else ("longitude", "latitude")

@@ -10,10 +10,10 @@ from xml.parsers import expat
 
 from ..builder import check_size
 from ..network import Network
-from ..table import clean_name
-from ..text import open_binary, read_text
+from ..support.table import clean_name
+from ..support.text import open_binary, read_text
 from .graph import Graph, fold, shown
-from .sndlib import Site, add_sites
+from .sndlib import NodeRecord, add_sites
 
 _BLOCK = 1 << 20
 _MAX_DEPTH = 100
@@ -71,7 +71,7 @@ def read_sndlib_xml(path: Path) -> Network:
         elif element.tag == "node":
             x, y = texts.get("coordinates/x"), texts.get("coordinates/y")
             position = graph.position(x, y) if x and y else None
-            sites.append(Site(graph.line, _required(graph, element, "id"), position))
+            sites.append(NodeRecord(graph.line, _required(graph, element, "id"), position))
             check_size(graph.where, len(sites), 0)
         elif "link/source" in texts and "link/target" in texts:
             capacity = {"bandwidth_mbps": texts.get("preInstalledModule/capacity")}

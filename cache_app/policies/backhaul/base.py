@@ -19,8 +19,8 @@ from msgspec import Meta
 from ..base import NetworkView, Placement
 from ..budget.rounding import fill
 from ..lfu import Lfu
+from .procedures import Call, Procedure, ProcedureRunner
 from .subtree import Branch, Status, Survey
-from .talk import Ask, Talk, Talker
 from .tree import Place, misfits, places_in, redundancy
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class TreePolicy(Lfu):
         """A_i(0). The children have theirs by now."""
         raise NotImplementedError
 
-    def sweep(self, note: Any) -> Talk[None]:
+    def sweep(self, note: Any) -> Procedure[None]:
         """This node's part in a sweep. The note is its parent's, and None at the root."""
         raise NotImplementedError
 
@@ -78,19 +78,19 @@ class TreePolicy(Lfu):
         free = min(self.place.slots - len(self.draft), len(others))
         return self.draft.union(self.node.random.sample(others, free))
 
-    def sweep_all(self, notes: Mapping[int, Any]) -> Talk[None]:
+    def sweep_all(self, notes: Mapping[int, Any]) -> Procedure[None]:
         """Has the children sweep their subtrees, all at once."""
         answers = yield from self._tell_children({c: (SWEEP, note) for c, note in notes.items()})
         for child in notes:
             self.take_status(child, answers.get(child))
 
-    def sweep_one(self, child: int, note: Any) -> Talk[None]:
+    def sweep_one(self, child: int, note: Any) -> Procedure[None]:
         """Has one child sweep its subtree, a node at a time."""
         self.take_status(child, (yield from self.ask_child(child, (SWEEP, note))))
 
-    def ask_child(self, child: int, message: Any) -> Talk[Any]:
+    def ask_child(self, child: int, message: Any) -> Procedure[Any]:
         """The answer, or None. Meanwhile each node below may send a message up and back."""
-        answers = yield Ask({child: message}, 2 * self.place.size * (self.place.height + 1))
+        answers = yield Call({child: message}, 2 * self.place.size * (self.place.height + 1))
         return answers.get(child)
 
     def take_status(self, child: int, answer: Any) -> None:
@@ -118,19 +118,19 @@ class TreePolicy(Lfu):
         self._runs, self._has_settled = 0, False
         self._rounds_taken: int | None = None
         is_root = self.place.parent is None
-        self._talker = Talker(self.place.parent, self._lead if is_root else self._do)
+        self._runner = ProcedureRunner(self.place.parent, self._lead if is_root else self._do)
 
     def peers(self) -> Iterable[int]:
         return [peer for peer in (self.place.parent, *self.place.children) if peer is not None]
 
     def send(self, round: int) -> Mapping[int, Any]:
-        return self._talker.take_messages()
+        return self._runner.take_messages()
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
-        self._talker.hear(round, messages)
+        self._runner.hear(round, messages)
 
     def next_round(self, round: int) -> int:
-        return self._talker.next_round()
+        return self._runner.next_round()
 
     def placement(self) -> Placement:
         return super().placement() if self._adopted is None else self._chunks
@@ -168,29 +168,29 @@ class TreePolicy(Lfu):
 
     # The root
 
-    def _lead(self) -> Talk[None]:
+    def _lead(self) -> Procedure[None]:
         """Starts a run, at most once a tick, if demand has changed or a node was missed."""
         while True:
             now = self.node.now
             if self._rounds_taken is None or self._is_stale():
                 yield from self._run()
             else:
-                status = yield from self._order(POLL)
+                status = yield from self._start_job(POLL)
                 if status.is_stale or not status.is_whole:
                     yield from self._run()
             while self.node.now == now:
-                yield Ask({})
+                yield Call({})
 
-    def _run(self) -> Talk[None]:
+    def _run(self) -> Procedure[None]:
         if self.demand == "oracle" or not self._has_settled:
             self._rounds_taken = None
         self._runs += 1
-        first_round = self._talker.round
-        survey, status = yield from self._order(SURVEY)
+        first_round = self._runner.round
+        survey, status = yield from self._start_job(SURVEY)
         has_ended = (yield from self._improve(survey, status)) if survey.demand else status.is_whole
-        self._rounds_taken = self._talker.round - first_round + 1 if has_ended else None
+        self._rounds_taken = self._runner.round - first_round + 1 if has_ended else None
 
-    def _improve(self, survey: Survey, status: Status) -> Talk[bool]:
+    def _improve(self, survey: Survey, status: Status) -> Procedure[bool]:
         """Sweeps until the algorithm ends. False if a node was missed or the demand got too old."""
         is_exact, began = self.demand == "oracle", self.node.now
         # Measured demand wavers, and every change costs traffic.
@@ -204,21 +204,21 @@ class TreePolicy(Lfu):
             is_due = has_ended or is_too_old or adopted_at != self.node.now
             if (is_better and is_due) or (has_ended and (is_exact or not self._has_settled)):
                 cost_in_use, adopted_at = cost, self.node.now
-                status = yield from self._order(ADOPT)
+                status = yield from self._start_job(ADOPT)
             if has_ended or is_too_old:
                 self._has_settled |= has_ended
                 return has_ended and status.is_whole
-            before, status = status, (yield from self._order(SWEEP))
+            before, status = status, (yield from self._start_job(SWEEP))
             has_ended = not self.repeats or status.iterations == before.iterations
             is_too_old = status.is_stale and self.node.now - began >= shelf_life
 
-    def _order(self, job: int) -> Talk[Any]:
-        self._talker.job += 1
+    def _start_job(self, job: int) -> Procedure[Any]:
+        self._runner.job += 1
         return (yield from self._do(job))
 
     # Every node
 
-    def _do(self, job: int, note: Any = None) -> Talk[Any]:
+    def _do(self, job: int, note: Any = None) -> Procedure[Any]:
         if job == SURVEY:
             return (yield from self._survey()), self._status()
         if job == SWEEP:
@@ -235,11 +235,11 @@ class TreePolicy(Lfu):
         # These jobs leave the drafts as they are, so the parent needs no new copy.
         return self._status()._replace(draft=[], below=[])
 
-    def _tell_children(self, messages: Mapping[int, Any]) -> Talk[Mapping[int, Any]]:
+    def _tell_children(self, messages: Mapping[int, Any]) -> Procedure[Mapping[int, Any]]:
         """For a job that goes straight down to the leaves and back."""
-        return (yield Ask(messages, 2 * self.place.height)) if messages else {}
+        return (yield Call(messages, 2 * self.place.height)) if messages else {}
 
-    def _survey(self) -> Talk[Survey]:
+    def _survey(self) -> Procedure[Survey]:
         answers = yield from self._tell_children(dict.fromkeys(self.place.children, (SURVEY,)))
         surveys = {child: Survey(*answers[child][0]) for child in sorted(answers)}
         self.branches = {c: Branch(surveys[c], Status(*answers[c][1])) for c in surveys}

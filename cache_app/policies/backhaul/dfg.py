@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from .base import TreePolicy
-from .talk import Talk
+from .procedures import Procedure
 
 
 class DepthFirstGreedy(TreePolicy):
@@ -17,7 +17,7 @@ class DepthFirstGreedy(TreePolicy):
     def first_draft(self) -> set[int]:
         return set()
 
-    def sweep(self, note: Mapping[int, float] | None) -> Talk[None]:
+    def sweep(self, note: Mapping[int, float] | None) -> Procedure[None]:
         """The note says what a copy of each object would save on the downlinks further up."""
         savings = dict(note or {})
         for obj, rate in self.subtree_demand.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .base import TreePolicy
-from .talk import Talk
+from .procedures import Procedure
 
 
 class DistributedLocalGreedy(TreePolicy):
@@ -17,7 +17,7 @@ class DistributedLocalGreedy(TreePolicy):
     def first_draft(self) -> set[int]:
         return self.random_draft()
 
-    def sweep(self, note: Any) -> Talk[None]:
+    def sweep(self, note: Any) -> Procedure[None]:
         """The note is the parent's distance from the backbone, and from the nearest copy of each
         object that is held outside this subtree."""
         from_backbone, from_copies = note or (0.0, {})

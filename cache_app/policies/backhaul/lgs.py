@@ -10,7 +10,7 @@ from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from .base import TreePolicy
-from .talk import Talk
+from .procedures import Procedure
 
 
 class Swap(NamedTuple):
@@ -43,7 +43,7 @@ class LocalGreedySwapping(TreePolicy):
     def first_draft(self) -> set[int]:
         return self.random_draft()
 
-    def sweep(self, note: list[int] | None) -> Talk[None]:
+    def sweep(self, note: list[int] | None) -> Procedure[None]:
         if note is not None:
             self.draft = set(note)
         while self._swap_with_children() or self._swap_with_backbone():

@@ -12,8 +12,8 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from .base import SWEEP, TreePolicy
+from .procedures import Call, Procedure
 from .subtree import Branch
-from .talk import Ask, Talk
 
 # In place of an object: a free slot to fill, or nothing to hand down.
 NOTHING = -1
@@ -54,7 +54,7 @@ class PushDown(TreePolicy):
             self._backbone = sorted(demand, key=lambda obj: (-demand[obj], obj))
         return self.best({obj: rate for obj, rate in demand.items() if obj not in below})
 
-    def sweep(self, note: None) -> Talk[None]:
+    def sweep(self, note: None) -> Procedure[None]:
         for _ in range(_MOVES_PER_TURN if self.place.slots else 0):
             move = yield from self._propose(self._own_proposal())
             if move is None:
@@ -88,7 +88,7 @@ class PushDown(TreePolicy):
             proposal.losses[obj] += self.place.price * self.subtree_demand.get(obj, 0)
         return proposal._replace(sole=sole)
 
-    def _relay(self, child: int, proposal: Proposal) -> Talk[Move | None]:
+    def _relay(self, child: int, proposal: Proposal) -> Procedure[Move | None]:
         """An ancestor's part: its terms on the way up, and its step of the move on the way down."""
         branch, sole_below = self.branches[child], proposal.sole
         if proposal.climbed <= self.horizon:
@@ -116,11 +116,11 @@ class PushDown(TreePolicy):
         branch.held |= {handed} - {NOTHING}
         return Move(move.evicted, handed)
 
-    def _propose(self, proposal: Proposal) -> Talk[Move | None]:
+    def _propose(self, proposal: Proposal) -> Procedure[Move | None]:
         """Asks the parent. The root answers for the backbone, which holds everything."""
         parent = self.place.parent
         if parent is not None:
-            move = (yield Ask({parent: {"proposal": proposal}}))[parent]["move"]
+            move = (yield Call({parent: {"proposal": proposal}}))[parent]["move"]
             return None if move is None else Move(*move)
         held, gain = self.draft | self.held_below(), proposal.gain
         if proposal.climbed <= self.horizon:

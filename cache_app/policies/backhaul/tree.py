@@ -17,7 +17,7 @@ from statistics import fmean
 
 import msgspec
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView, PeriodicPolicy, Placement
 from ..traffic import Reply, Request
 from .exchange import Exchange, Offer
 from .gradient import Estimator
-from .play import PaperPlay, Play, ScaleFreePlay
+from .gradient_play import GradientPlay, PaperGradientPlay, ScaleFreeGradientPlay
 from .rounding import Pool, fill, nearest_size, slot_size, spanning_tree
 
 _Amount = Annotated[float, Meta(ge=0, le=1e18)]
@@ -106,13 +106,13 @@ class Budget(PeriodicPolicy):
         self._plan = plan = msgspec.convert(node.plan, _Plan)
         most = int(self.max_size * catalog.unit) if self.max_size else plan.slot << 62
         self._most = most - most % plan.slot
-        self.play: Play = (
-            PaperPlay(catalog.sizes, self._most, self.base_cost, catalog.unit, plan.nodes)
+        self.dynamics: GradientPlay = (
+            PaperGradientPlay(catalog.sizes, self._most, self.base_cost, catalog.unit, plan.nodes)
             if self.base_cost
-            else ScaleFreePlay(catalog.sizes, self._most, self.window / self.tick)
+            else ScaleFreeGradientPlay(catalog.sizes, self._most, self.window / self.tick)
         )
         self.estimator = Estimator(plan.link_costs, origin=plan.nodes)
-        self._exchange = Exchange(node.id, plan.degrees, self.play.exchange_rate)
+        self._exchange = Exchange(node.id, plan.degrees, self.dynamics.exchange_rate)
         self._pool = Pool(node.id, plan.parent, plan.children)
         # Grants must reach the deepest node before any size changes, which may take several ticks.
         self._pass_rounds = self.rounds * max(1, math.ceil(plan.height / self.rounds))
@@ -125,7 +125,7 @@ class Budget(PeriodicPolicy):
         is_last_cache = (
             self._plan.is_below_origin or self.node.catalog.producer(request.object) == self.node.id
         )
-        fraction = self.play.fractions.get(request.object, 0.0)
+        fraction = self.dynamics.fractions.get(request.object, 0.0)
         self.estimator.going_up(request, fraction, is_last_cache)
 
     def on_hit(self, request: Request, reply: Reply) -> None:
@@ -141,19 +141,19 @@ class Budget(PeriodicPolicy):
         round -= self.pre_rounds
         if round < 0:  # Before any traffic there is nothing to say.
             return {}
-        play, plan = self.play, self._plan
+        dynamics, plan = self.dynamics, self._plan
         if round % self.rounds == 0:
             estimate = self.estimator.close_period(self.tick)
-            play.begin_period(estimate, self._budget_now() / plan.nodes)
+            dynamics.begin_period(estimate, self._budget_now() / plan.nodes)
         notes = {}
         if self.rounding == "hard":
             rounds_left = self._pass_rounds - round % self._pass_rounds
             self._ends_pass = rounds_left == 1
-            self._pool.want(play.size)
+            self._pool.want(dynamics.size)
             if plan.parent is None and rounds_left == max(1, plan.height):
                 self._pool.share_out(self._budget_now() // plan.slot)
             notes = self._pool.notes()
-        offers = self._exchange.offers(play.error, play.level)
+        offers = self._exchange.offers(dynamics.error, dynamics.level)
         return {other: (*offer, notes.get(other)) for other, offer in offers.items()}
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
@@ -164,14 +164,14 @@ class Budget(PeriodicPolicy):
             offers[sender] = Offer(excess, level, balance)
             if note is not None:
                 self._pool.hear(sender, note)
-        self.play.end_round(*self._exchange.settle(offers))
+        self.dynamics.end_round(*self._exchange.settle(offers))
 
     def placement(self) -> Placement:
         node, slot = self.node, self._plan.slot
-        self.play.end_period()
-        ranking = self.play.ranking(node.held())
+        self.dynamics.end_period()
+        ranking = self.dynamics.ranking(node.held())
         if self.rounding == "soft" and node.now:
-            node.resize(nearest_size(self.play.size, slot))
+            node.resize(nearest_size(self.dynamics.size, slot))
         elif self._ends_pass and (slots := self._pool.take_slots()) is not None:
             node.resize(min(slots * slot, self._most))
         return fill(node.catalog, ranking, node.capacity)
@@ -186,8 +186,8 @@ class Budget(PeriodicPolicy):
         unit = self.node.catalog.unit
         return {
             "size": self.node.capacity / unit,
-            "fractional_size": self.play.size / unit,
-            "price": self.play.price,
+            "fractional_size": self.dynamics.size / unit,
+            "price": self.dynamics.price,
             "_budget": self._budget_now() / unit,
         }
 

@@ -7,8 +7,8 @@ from random import Random
 
 import numpy as np
 
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
+from cachelab.topos.support.errors import InputError
 
 from .projection import Array
 

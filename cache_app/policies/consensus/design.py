@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Union
 import numpy as np
 from msgspec import Meta
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView, PeriodicPolicy
 from ..costs import TransportCosts

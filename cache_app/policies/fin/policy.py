@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView, PeriodicPolicy, Placement
 from . import summary

@@ -14,12 +14,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 from msgspec import Meta
 
 from ..base import NetworkView
+from .messages import on_topic
 from .offers import Proposal, aggregate_value, object_values
 from .opt_out import FreeToLeave
 from .player import IN_WHAT_ORDER, WHO_UPDATES
-from .post import on_topic
 from .reply import exceeds
-from .schedules import Order
+from .schedules import TurnOrder
 
 ANNOUNCE, PROPOSE, OFFER = range(3)
 
@@ -38,7 +38,7 @@ class Compensation(FreeToLeave):
 
     rounds_per_step = 3
 
-    order: Annotated[Order, IN_WHAT_ORDER] = "fixed"
+    order: Annotated[TurnOrder, IN_WHAT_ORDER] = "fixed"
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick, 3 for each time step")] = 150
     pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 450
 
@@ -64,7 +64,7 @@ class Compensation(FreeToLeave):
                 del self._promises[proposer]
                 self.outbox.put([proposer], "withdraw")
 
-    def play(self, round: int, messages: Mapping[int, Any]) -> None:
+    def act(self, round: int, messages: Mapping[int, Any]) -> None:
         for proposer in on_topic(messages, "release"):
             self._promises.pop(proposer, None)
         step, phase = divmod(round, self.rounds_per_step)

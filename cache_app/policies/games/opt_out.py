@@ -14,8 +14,8 @@ from msgspec import Meta
 from cachelab.topos.network import Network
 
 from ..base import NetworkView, Placement
+from .messages import Flood
 from .player import Player
-from .post import Flood
 from .reply import exceeds, in_isolation
 
 
@@ -34,7 +34,7 @@ class FreeToLeave(Player):
         self.is_out = False
         super().start()
         self._busy = Flood("busy", self.outbox, self.node.neighbours)
-        # A flood must end before the next checkpoint. With many groups a play is long, and
+        # A flood must end before the next checkpoint. With many groups a game is long, and
         # frequent floods would only add messages.
         least = max(self.node.plan["flood_rounds"] + 1, self.turns.groups)
         self._period = -(-least // self.rounds_per_step) * self.rounds_per_step
@@ -52,7 +52,7 @@ class FreeToLeave(Player):
     def restart(self, round: int) -> None:
         super().restart(round)
         self._awaits_quiet = self.opt_out
-        # If new demand cut the last play short, its losers have had no chance to leave.
+        # If new demand cut the last game short, its losers have had no chance to leave.
         if self._lost_last_tick:
             self._leave(round)
         elif self.is_out:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView, PeriodicPolicy, Placement
 from ..traffic import Reply, Request

@@ -9,13 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ..base import NetworkView, PeriodicPolicy, Placement
 from .costs import Costs, neighbour_costs
-from .post import Flood, Outbox, on_topic
+from .messages import Flood, Outbox, on_topic
 from .reply import best_reply, in_isolation, is_best_reply, lazy_reply
-from .schedules import Order, Schedule, Turns, plan_turns
+from .schedules import Schedule, TurnOrder, Turns, plan_turns
 from .summary import convergence
 
 log = logging.getLogger(__name__)
@@ -26,13 +26,13 @@ IN_WHAT_ORDER = Meta(description="draw each step's nodes at random, or take turn
 
 
 class Player(PeriodicPolicy):
-    """A play lasts from one change of demand, at any node, to the next."""
+    """A game lasts from one change of demand, at any node, to the next."""
 
     routing = "nearest"
     rounds_per_step: ClassVar[int] = 1
 
     schedule: Annotated[Schedule, WHO_UPDATES] = "1-independent"
-    order: Annotated[Order, IN_WHAT_ORDER] = "random"
+    order: Annotated[TurnOrder, IN_WHAT_ORDER] = "random"
     step: Annotated[
         Literal["best", "lazy"], Meta(description="an update is the best reply, or one swap")
     ] = "best"
@@ -75,9 +75,9 @@ class Player(PeriodicPolicy):
         self.costs = Costs(node.catalog, self.local_cost, node.plan["beta"], node.origin_cost)
         self.turns = Turns(*node.plan["turns"])
         self.outbox = Outbox()
-        # The round in which this play began.
+        # The round in which this game began.
         self.began = Flood("began", self.outbox, node.neighbours)
-        # This play's updates: the round, and the objects evicted or inserted.
+        # This game's updates: the round, and the objects evicted or inserted.
         self._updates: list[tuple[int, list[int]]] = []
         self._has_new_demand = False
         # What this node would hold if it were its turn; None until that is worked out.
@@ -88,12 +88,12 @@ class Player(PeriodicPolicy):
 
     # What a game fills in
 
-    def play(self, round: int, messages: Mapping[int, Any]) -> None:
+    def act(self, round: int, messages: Mapping[int, Any]) -> None:
         """The node's part in a round, once it knows what its neighbours hold."""
         raise NotImplementedError
 
     def restart(self, round: int) -> None:
-        """A new play begins, from the allocation that the last one left."""
+        """A new game begins, from the allocation that the last one left."""
         self._updates = []
         self.reconsider()
 
@@ -152,7 +152,7 @@ class Player(PeriodicPolicy):
             self.restart(round)
         elif any(news):
             self.reconsider()
-        self.play(round, messages)
+        self.act(round, messages)
 
     def next_round(self, round: int) -> int:
         if self.outbox:

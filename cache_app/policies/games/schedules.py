@@ -13,7 +13,7 @@ from cachelab.topos.network import Network
 from ..base import NetworkView
 
 Schedule = Literal["single", "everyone", "1-independent", "2-independent"]
-Order = Literal["random", "fixed"]
+TurnOrder = Literal["random", "fixed"]
 
 # Random turns are drawn for this many steps at a time.
 _BLOCK = 1024
@@ -35,7 +35,9 @@ def groups(network: Network, schedule: Schedule) -> list[int]:
     return [colours[node] for node in network.nodes]
 
 
-def plan_turns(network: NetworkView, schedule: Schedule, order: Order) -> list[list[int | None]]:
+def plan_turns(
+    network: NetworkView, schedule: Schedule, order: TurnOrder
+) -> list[list[int | None]]:
     """For each node, the arguments of its `Turns`."""
     membership = groups(network.paths.network, schedule)
     count = max(membership) + 1

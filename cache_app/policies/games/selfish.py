@@ -34,7 +34,7 @@ class BestReply(Player):
         self._moves_from.clear()
         self._saw_cycle = False
 
-    def play(self, round: int, messages: Mapping[int, Any]) -> None:
+    def act(self, round: int, messages: Mapping[int, Any]) -> None:
         if not self.wants_to_move(round):
             return
         position = hash((self.held, frozenset(self.costs.offered.items())))

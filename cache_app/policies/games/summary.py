@@ -1,4 +1,4 @@
-"""Figures for the latest play of a whole run, from the nodes' reports."""
+"""Figures for the latest game of a whole run, from the nodes' reports."""
 
 from __future__ import annotations
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import asyncio
 from pathlib import Path
 
-from ... import codec
-from ...channel import spawn
-from ...daemon.process import obey_run
+from ...daemon.process import serve_calls
+from ...rpc import codec
+from ...rpc.channel import spawn
 from .files import SharedFile
 from .messages import Download, Endpoint, HostSpec, PeerSpec
 from .peer import Peer
@@ -61,6 +61,6 @@ class Host:
 
 if __name__ == "__main__":
     host = Host()
-    obey_run(
+    serve_calls(
         {name: getattr(host, name) for name in ("start", "join", "download", "leave", "limit")}
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from .plan import Site
+from .plan import HostKind
 
 Endpoint = tuple[str, int]
 
@@ -22,7 +22,7 @@ class PeerSpec(msgspec.Struct):
 
 
 class HostSpec(msgspec.Struct):
-    site: Site
+    site: HostKind
     swarms: int
     file_bytes: int
     # Empty, and shared with the other hosts.

@@ -11,7 +11,7 @@ import libtorrent
 
 from .files import SharedFile
 from .messages import PeerSpec
-from .plan import Site
+from .plan import HostKind
 
 _HANG_UP_SECONDS = 0.25
 _NEVER_SECONDS = 1_000_000
@@ -64,7 +64,7 @@ _CACHE_TUNING = {"unchoke_slots_limit": -1, "send_buffer_low_watermark": 1 << 18
 class Peer:
     """`folder` is its own, and new."""
 
-    def __init__(self, spec: PeerSpec, site: Site, file: SharedFile, folder: Path) -> None:
+    def __init__(self, spec: PeerSpec, site: HostKind, file: SharedFile, folder: Path) -> None:
         self._folder = folder
         self._file = file
         address = site.address(spec.swarm)
@@ -80,7 +80,7 @@ class Peer:
         if spec.is_seed:
             file.write_in(folder)
             torrent.flags |= libtorrent.torrent_flags.seed_mode
-        if site is Site.CACHE:
+        if site is HostKind.CACHE:
             self._session.set_ip_filter(_local_peers_only(spec.swarm))
         torrent.upload_limit = _limit(spec.upload)
         torrent.download_limit = _limit(spec.download)
@@ -112,11 +112,11 @@ class Peer:
         shutil.rmtree(self._folder)
 
 
-def _session(address: str, site: Site) -> libtorrent.session:
+def _session(address: str, site: HostKind) -> libtorrent.session:
     settings: Any = {
         **_ISOLATION,
         **_TUNING,
-        **(_CACHE_TUNING if site is Site.CACHE else {}),
+        **(_CACHE_TUNING if site is HostKind.CACHE else {}),
         "listen_interfaces": f"{address}:0",
         "outgoing_interfaces": address,
     }
@@ -133,7 +133,7 @@ def _session(address: str, site: Site) -> libtorrent.session:
 
 
 def _local_peers_only(swarm: int) -> libtorrent.ip_filter:
-    blocked, allowed, local = 1, 0, Site.LOCAL.address(swarm)
+    blocked, allowed, local = 1, 0, HostKind.LOCAL.address(swarm)
     rules = libtorrent.ip_filter()
     rules.add_rule(*_ALL_ADDRESSES, blocked)
     rules.add_rule(local, local, allowed)

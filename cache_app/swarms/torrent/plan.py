@@ -18,7 +18,7 @@ LOCAL_SWITCH, REMOTE_SWITCH = SWITCHES = (0, 1)
 TRANSIT_PORT = 3
 
 
-class Site(IntEnum):
+class HostKind(IntEnum):
     """A host."""
 
     LOCAL = 0
@@ -27,11 +27,11 @@ class Site(IntEnum):
 
     @property
     def switch(self) -> int:
-        return REMOTE_SWITCH if self is Site.REMOTE else LOCAL_SWITCH
+        return REMOTE_SWITCH if self is HostKind.REMOTE else LOCAL_SWITCH
 
     @property
     def port(self) -> int:
-        return 2 if self is Site.CACHE else 1
+        return 2 if self is HostKind.CACHE else 1
 
     @property
     def block(self) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cachelab.cache_app.policies.backhaul.tree import Place, leaves_first
-from cachelab.topos.errors import RunError
+from cachelab.topos.support.errors import RunError
 
 # By node and object.
 Matrix = NDArray[np.float64]

@@ -8,12 +8,12 @@ import numpy as np
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.backhaul.base import TreePolicy
 from cachelab.cache_app.policies.backhaul.tree import places_in, redundancy
-from cachelab.controller.setting import Setting
-from cachelab.topos import manhattan
-from cachelab.topos.errors import RunError
+from cachelab.cache_app.setting import Setting
+from cachelab.topos.generators import manhattan
+from cachelab.topos.support.errors import RunError
 
-from ...simulator.simulation import Simulation
-from ...timeline import Tick
+from ...model.timeline import Tick
+from ...simulate.simulation import Simulation
 from ...workloads import Phase, Poisson, popularity
 from ..tools import build_experiment
 from .optimum import Matrix, optimal_placement, total_cost

@@ -2,8 +2,8 @@
 
 import math
 
+from ...metrics.confidence import Estimate
 from ..study import Study
-from ..tools import Estimate
 from .runs import COST_MODELS, DFG, DLG, GLOBAL, LGS, Algorithm, Case
 from .sweep import (
     CLOSE,

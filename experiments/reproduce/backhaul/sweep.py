@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from ...metrics.confidence import Estimate
 from ..study import Study
-from ..tools import Estimate
 from .runs import Algorithm, Case, Result, compare, label
 
 CLOSE, COMPARABLE = 1.05, 1.10

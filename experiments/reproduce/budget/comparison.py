@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...expected import expected_metrics
+from cachelab.cache_app.policies.routing import OnPath
+
+from ...metrics.confidence import Estimate
+from ...metrics.expected import expected_metrics
 from ...workloads import Phase
 from ..study import Study
-from ..tools import Estimate
 from .instances import GRAPHS, Graph, draw_instance
 from .relaxation import relaxed_gain
 from .runs import NEAR, follow, mean_gains
@@ -29,7 +31,7 @@ def settled_shares(graph: Graph, seed: int, periods: int, paper_step: bool = Fal
     phase = Phase.of_matrix(0, rates)
     parameters: dict[str, float] = {"budget": graph.budget}
     if paper_step:
-        uncached = expected_metrics(setting, "on-path", [{} for _ in rates], phase.rates)
+        uncached = expected_metrics(setting, OnPath(), [{} for _ in rates], phase.rates)
         parameters |= {"base_cost": uncached["ntc"], "rounds": 1}
     last = follow(setting, [phase], periods, parameters, range(periods - periods // 10, periods))
     gains = *mean_gains(last), relaxed_gain(setting, rates, graph.budget, equal_sizes=True)

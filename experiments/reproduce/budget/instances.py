@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 from cachelab.topos.sources import load_network
 

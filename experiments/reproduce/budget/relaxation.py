@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
 
 
 def relaxed_gain(

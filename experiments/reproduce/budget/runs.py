@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from cachelab.cache_app.policies.budget.policy import Budget
 from cachelab.cache_app.policies.budget.rounding import fill, nearest_size
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.policies.routing import OnPath
+from cachelab.cache_app.setting import Setting
 
-from ...expected import Holdings, expected_metrics
-from ...simulator.simulation import Simulation
-from ...timeline import Tick, timeline
+from ...metrics.expected import Holdings, expected_metrics
+from ...model.timeline import Tick, timeline
+from ...simulate.simulation import Simulation
 from ...workloads import Phase, Poisson
 from ...workloads.batch import Batch
 from ..tools import build_experiment
@@ -46,7 +47,7 @@ def follow(
     simulation = Simulation(experiment, experiment.policies[0])
 
     def rounded(held: Holdings, sizes: list[int], time: float) -> Rounded:
-        metrics = expected_metrics(setting, "on-path", held, workload.true_rates(time))
+        metrics = expected_metrics(setting, OnPath(), held, workload.true_rates(time))
         return Rounded(metrics["caching_gain"], sizes)
 
     noted, nodes = [], simulation.nodes
@@ -70,9 +71,9 @@ def _soft_placement(simulation: Simulation, before: Holdings) -> tuple[Holdings,
     held, sizes = [], []
     for node in simulation.nodes:
         assert isinstance(node.policy, Budget)
-        play = node.policy.play
-        sizes.append(nearest_size(play.size, slot=1))
-        chosen = fill(node.catalog, play.ranking(sorted(before[node.id])), sizes[-1])
+        dynamics = node.policy.dynamics
+        sizes.append(nearest_size(dynamics.size, slot=1))
+        chosen = fill(node.catalog, dynamics.ranking(sorted(before[node.id])), sizes[-1])
         held.append(dict.fromkeys(chosen, 1))
     return held, sizes
 

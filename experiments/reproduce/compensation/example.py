@@ -28,7 +28,7 @@ def show(study: Study) -> None:
         holds=not equilibria,
     )
     greedy, ac, oc = (
-        game.play(FROM_THE_CYCLE | {"name": name}).details for name in ("local-greedy", "ac", "oc")
+        game.run(FROM_THE_CYCLE | {"name": name}).details for name in ("local-greedy", "ac", "oc")
     )
     study.claim(
         "Local-Greedy cycles on that game",

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from cachelab.cache_app.policies.games.schedules import Schedule, groups
 from cachelab.topos.builder import FIBRE_KM_PER_MS
 
+from ...metrics.confidence import Estimate
 from ...workloads.popularity import zipf
-from ..games import KINDS, Kind, common_demand, game_setting, play, random_graph
+from ..games import KINDS, Kind, common_demand, game_setting, random_graph, simulate_game
 from ..study import Study
-from ..tools import Estimate
 
 NODES, DEGREE, OBJECTS, SLOTS = 638, 10.77, 3000, 20
 ALPHA, GAMMA = 0.5, 20
@@ -71,9 +71,9 @@ def measure(nodes: int, point: Point, seed: int) -> dict[str, Run]:
     runs = {}
     for label, (name, schedule) in ALGORITHMS.items():
         policy = common | {"name": name, "schedule": schedule}
-        last = first = play(setting, demand, policy | {"opt_out": False})
+        last = first = simulate_game(setting, demand, policy | {"opt_out": False})
         if first.details["least_saving_ratio"] < 1:
-            last = play(setting, demand, policy)
+            last = simulate_game(setting, demand, policy)
         toggled = sum(len(objects) for node in first.reports for _, objects in node["_updates"])
         runs[label] = Run(
             first.details["converged"] and last.details["converged"],

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from cachelab.controller.setting import Setting
-from cachelab.topos.errors import RunError
+from cachelab.cache_app.setting import Setting
+from cachelab.topos.support.errors import RunError
 
 Array = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...output.figures import COLOURS
+from ...report.figures import COLOURS
 from ..study import Study
 from .runs import Agreement, Case
 

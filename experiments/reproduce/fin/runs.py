@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.policies.routing import Nearest
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 from cachelab.topos.sources import load_network
 
-from ...expected import expected_metrics
-from ...simulator.simulation import Simulation
-from ...timeline import Tick
+from ...metrics.expected import expected_metrics
+from ...model.timeline import Tick
+from ...simulate.simulation import Simulation
 from ...workloads import Phase, Poisson
 from ...workloads.popularity import weibull
 from ..tools import build_experiment, simulated
@@ -107,7 +108,7 @@ def bargain(case: Case, radius: int | None) -> Agreement:
     )
     return Agreement(
         details=dict(simulation.policy.summarise(setting.view("summary"), reports)),
-        metrics=expected_metrics(setting, "nearest", held, phase.rates, radius),
+        metrics=expected_metrics(setting, Nearest(radius=radius), held, phase.rates),
         progress=np.concatenate(progress),
         served=game.served_by_hops(held),
         utilities=game.utilities(held),

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from ...metrics.confidence import Estimate
 from ..games import KINDS, Kind
 from ..study import Study
-from ..tools import Estimate
 from .runs import BETA, CACHE, DEGREE, MOST_TURNOVER, NODES, OBJECTS, Case, Result, converge
 from .series import draw, falls, repeated
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from ...metrics.confidence import Estimate
 from ..games import Kind
 from ..study import Study
-from ..tools import Estimate
 from .runs import (
     DEGREE,
     ESTIMATING_NODES,

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachelab.cache_app.policies.games.peering import Peering
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
 
-from ...simulator.simulation import Simulation
-from ...timeline import Tick
+from ...model.timeline import Tick
+from ...simulate.simulation import Simulation
 from ...workloads.poisson import Phase
 from ...workloads.popularity import zipf
 from ..games import Kind, common_demand, game_setting, random_graph, steady

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
 
+from ...metrics.confidence import Estimate
 from ..study import Study
-from ..tools import Estimate
 
 K = TypeVar("K")
 T = TypeVar("T")

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from ...expected import expected_metrics
-from ...output.figures import AXIS_TITLES
+from cachelab.cache_app.policies.routing import Nearest
+
+from ...metrics.expected import expected_metrics
+from ...report.figures import AXIS_TITLES
 from ...scenario.resolve import load_experiment
-from ...simulator.simulation import Simulation
+from ...simulate.simulation import Simulation
 from ..study import Study
 from . import observe
 
@@ -48,7 +50,7 @@ class Run(NamedTuple):
     optima: dict[int, float]
 
 
-def play(name: str, stride: int) -> Run:
+def run(name: str, stride: int) -> Run:
     """The paper's run of one policy, with metrics at every `stride`th round."""
     policy = {"name": name, "demand": "oracle", "tick": 1} | ({} if name == "lfu" else PARAMETERS)
     experiment = load_experiment(SCENARIO | {"policy": [policy]})
@@ -58,7 +60,7 @@ def play(name: str, stride: int) -> Run:
     for time, round in observe.ticks(experiment, simulation):
         if round % stride == 0 or round == CHANGE + 1:
             held = [node.store.held for node in simulation.nodes]
-            found = expected_metrics(setting, "nearest", held, experiment.workload.true_rates(time))
+            found = expected_metrics(setting, Nearest(), held, experiment.workload.true_rates(time))
             metrics[round] = {key: found[key] for key in ("ntc", "aht", "ncc")} | found["achr"]
         if nodes:
             violation = max(violation, observe.violation(nodes))
@@ -74,7 +76,7 @@ def play(name: str, stride: int) -> Run:
 def reproduce(study: Study) -> None:
     names = ["rco", "co", "lfu"]
     calls = [(name, 10 if study.quick else 1) for name in names]
-    runs = dict(zip(names, study.map(play, calls), strict=True))
+    runs = dict(zip(names, study.map(run, calls), strict=True))
     _claim_metrics(study, runs["rco"], runs["lfu"])
     _claim_method(study, runs["rco"], runs["co"])
     titles = {key: AXIS_TITLES[key] for key in ("ntc", "aht")} | {"ncc": "NCC (chunks stored)"}

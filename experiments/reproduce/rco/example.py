@@ -6,12 +6,12 @@ import numpy as np
 
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.consensus.projection import SHARE, START, Array
-from cachelab.controller.setting import Setting
+from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 
-from ...experiment import Experiment
-from ...output.figures import COLOURS
-from ...simulator.simulation import Simulation
+from ...model.experiment import Experiment
+from ...report.figures import COLOURS
+from ...simulate.simulation import Simulation
 from ...workloads import Phase, Poisson
 from ..study import Study
 from ..tools import build_experiment
@@ -55,7 +55,7 @@ def experiment(**changes: Any) -> Experiment:
     return build_experiment(setting, workload, [POLICY | changes], expected=True)
 
 
-def play(example: Experiment) -> History:
+def run(example: Experiment) -> History:
     simulation = Simulation(example, example.policies[0])
     nodes = agents(simulation)
     rounds = [
@@ -72,9 +72,9 @@ def play(example: Experiment) -> History:
 
 
 def reproduce(study: Study) -> None:
-    printed = play(experiment())
+    printed = run(experiment())
     # Not in the paper: it shows that the weight b alone keeps the blocks from lining up.
-    stiffer = play(experiment(boundary=100 * 200))
+    stiffer = run(experiment(boundary=100 * 200))
     _claim(study, printed)
     histories = {"b = 200, as printed": printed, "b = 20,000": stiffer}
     _draw_blocks(study, histories)

@@ -7,9 +7,9 @@ import numpy as np
 from cachelab.cache_app.policies.consensus.policy import Rco
 from cachelab.cache_app.policies.consensus.projection import SHARE, START, Array
 
-from ...experiment import Experiment
-from ...simulator.simulation import Simulation
-from ...timeline import Tick, timeline
+from ...model.experiment import Experiment
+from ...model.timeline import Tick, timeline
+from ...simulate.simulation import Simulation
 
 # Rounding errors in a constraint, as a share of an object or a cache.
 TOLERANCE = 1e-9

@@ -30,18 +30,18 @@ def show(study: Study) -> None:
         ("Plesiochronous best replies can cycle (erratum)", RING, in_turn, "1-independent", 8),
     ]
     for claim, game, policy, schedule, length in cycles:
-        found = game.play({**policy, "schedule": schedule}).details["cycle_length"]
+        found = game.run({**policy, "schedule": schedule}).details["cycle_length"]
         study.claim(
             claim,
             paper=f"a cycle of {length} updates",
             measured=f"a cycle of {found} updates" if found else "no cycle",
             holds=found == length,
         )
-    plays = [RING.play(ON_THE_RING | {"schedule": "single"}, s) for s in range(_RANDOM_ORDERS)]
-    settled = sum(RING.is_equilibrium(play.held) for play in plays)
+    results = [RING.run(ON_THE_RING | {"schedule": "single"}, s) for s in range(_RANDOM_ORDERS)]
+    settled = sum(RING.is_equilibrium(result.held) for result in results)
     study.claim(
         "In random order, best replies leave that cycle (theorem 3)",
         paper="always",
-        measured=f"{settled} of {len(plays)} orders end in an equilibrium",
-        holds=settled == len(plays),
+        measured=f"{settled} of {len(results)} orders end in an equilibrium",
+        holds=settled == len(results),
     )

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 from cachelab.cache_app.policies.games.schedules import groups
 
-from ...output.figures import COLOURS
+from ...metrics.confidence import Estimate
+from ...report.figures import COLOURS
 from ...workloads.popularity import zipf
 from ..games import (
     Kind,
     common_demand,
     game_setting,
     label_plainly,
-    play,
     plot_estimates,
     random_graph,
+    simulate_game,
 )
 from ..study import Study
-from ..tools import Estimate
 
 NODES, SLOTS = 87, 5
 # The paper gives no values. There are enough objects for every cache to hold different ones.
@@ -51,7 +51,7 @@ def measure(kind: Kind, delta: float, degree: int, seed: int) -> Sample:
     demand = common_demand(NODES, zipf(OBJECTS, EXPONENT))
     policy = {"name": "best-reply", "pre_rounds": _STEP_LIMIT}
     single, sets, best = (
-        play(setting, demand, policy | variant).details
+        simulate_game(setting, demand, policy | variant).details
         for variant in (
             {"schedule": "single", "step": "lazy"},
             {"schedule": "1-independent", "step": "lazy"},

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from ...metrics.confidence import Estimate
 from ..study import Study
-from ..tools import Estimate
 from .runs import ALIKE, MAIN_MBPS, UNLIKE, Savings
 
 _FAR_SIGHTED = ["sso", "srp"]

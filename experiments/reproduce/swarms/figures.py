@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ...output.figures import COLOURS
+from ...report.figures import COLOURS
 from ..games import plot_estimates
 from ..study import Study
 from .runs import ALIKE, MAIN_MBPS, POLICIES, STRICT_SSO, SWEEPS, UNLIKE, WAYS, Savings

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ...metrics.confidence import Estimate
 from ...scenario.document import Document
 from ...swarms.outcome import simulated
 from ...swarms.resolve import resolve_swarms
 from ..study import Study
-from ..tools import Estimate
 
 POLICIES = ["dds", "ola", "sso", "srp"]
 # SSO as section 5.3 has it, whose rates may lie idle.
@@ -35,7 +35,7 @@ class Savings(NamedTuple):
         return Estimate.of([(run[policy, way] - run["dds", way]) / unit for run in runs])
 
 
-def play(mix: str, mbps: int, seed: int) -> dict[tuple[str, str], float]:
+def savings_of(mix: str, mbps: int, seed: int) -> dict[tuple[str, str], float]:
     workload = {"kind": "swarms", "mix": mix}
     tables: list[dict[str, object]] = [{"name": name, "label": name} for name in POLICIES]
     if mbps == MAIN_MBPS:
@@ -58,7 +58,7 @@ def measure(study: Study) -> Savings:
 
     def add(mixes: Iterable[str], rates: list[int]) -> None:
         calls = [(mix, mbps, seed) for mix in mixes for mbps in rates for seed in seeds]
-        for (mix, mbps, _), run in zip(calls, study.map(play, calls), strict=True):
+        for (mix, mbps, _), run in zip(calls, study.map(savings_of, calls), strict=True):
             savings.runs.setdefault((mix, mbps), []).append(run)
 
     study.say("Swarms with equal local shares")

@@ -1,9 +1,9 @@
 """The emulate backend for swarms: two ISPs in Mininet, with real BitTorrent peers."""
 
-from cachelab.cache_app import codec
+from cachelab.cache_app.rpc import codec
 
 from ...emulate.launcher import launch
-from ...monitor import Monitor
+from ...model.monitor import Monitor
 from ...output.folder import OutputFolder
 from ..experiment import SwarmExperiment
 from ..recording import SwarmRecording

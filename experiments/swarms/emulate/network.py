@@ -5,13 +5,13 @@ from typing import Any
 from mininet.link import OVSLink
 from mininet.topo import Topo
 
-from cachelab.cache_app.swarms.torrent.plan import SWITCHES, TRANSIT_PORT, Site
+from cachelab.cache_app.swarms.torrent.plan import SWITCHES, TRANSIT_PORT, HostKind
 from cachelab.topos import addresses
 from cachelab.topos.mininet_topo import BatchedLink, ConfiguredHost, host_name, switch_name
 
 
 class _SiteHost(ConfiguredHost):
-    def config(self, site: Site, swarms: int, **_: Any) -> None:
+    def config(self, site: HostKind, swarms: int, **_: Any) -> None:
         interface = self.defaultIntf()
         commands = [f"addr add {site.address(n)}/32 dev {interface}" for n in range(swarms)]
         commands.append(f"route add 10.0.0.0/8 via {addresses.GATEWAY_IP} dev {interface} onlink")
@@ -25,7 +25,7 @@ class TwoIsps(Topo):  # type: ignore[misc]
             for switch in SWITCHES
         ]
         self.addLink(*switches, TRANSIT_PORT, TRANSIT_PORT, cls=OVSLink)
-        for site in Site:
+        for site in HostKind:
             host = self.addHost(host_name(site), cls=_SiteHost, ip=None, site=site, swarms=swarms)
             mac = addresses.host_mac(site)
             self.addLink(host, switches[site.switch], 0, site.port, cls=BatchedLink, addr1=mac)

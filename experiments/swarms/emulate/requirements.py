@@ -5,7 +5,7 @@ import shlex
 import sys
 
 from cachelab.cache_app.swarms.torrent.plan import MAX_EMULATED_SWARMS, PIECE_BYTES
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ...emulate.requirements import require_machine
 from ..experiment import SwarmExperiment

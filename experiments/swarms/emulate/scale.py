@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
 from ...scenario.sizes import parse_bytes
 from ..experiment import SwarmExperiment

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from cachelab.topos.errors import InputError
-from cachelab.topos.table import RowError
-from cachelab.topos.text import DAMAGED, Lines
+from cachelab.topos.support.errors import InputError
+from cachelab.topos.support.table import RowError
+from cachelab.topos.support.text import DAMAGED, Lines
 
 log = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from cachelab.topos.errors import InputError
-from cachelab.topos.table import NoHeaderError
-from cachelab.topos.text import Lines
+from cachelab.topos.support.errors import InputError
+from cachelab.topos.support.table import NoHeaderError
+from cachelab.topos.support.text import Lines
 
-from ...scenario.schema import ColumnsSection, TraceFormat
+from ..schema import ColumnsSection, TraceFormat
 from .base import MAX_TRACE_BYTES, LineReader, Reader, content_of
 from .logs import CommonLog, SquidLog, UrlList
 from .oracle import OracleGeneral

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cachelab.topos.errors import InputError
 from cachelab.topos.network import Network
+from cachelab.topos.support.errors import InputError
 
-from ...scenario.schema import WorkloadSection
+from ..schema import WorkloadSection
 from ..spool import RECORD, Records, Spool, read_records
 from ..trace import Trace
 from .base import Reader
@@ -84,7 +84,7 @@ def _rate(reader: Reader, rate: float | None) -> float | None:
             "or set workload.rate."
         )
     if rate is not None and rate < _LEAST_RATE:
-        raise InputError(f"{reader.path}: workload.rate is too low to play this trace. Raise it.")
+        raise InputError(f"{reader.path}: workload.rate is too low to replay this trace. Raise it.")
     return rate or _RATE
 
 

@@ -2,8 +2,8 @@
 
 import re
 
-from cachelab.topos.table import clean_name
-from cachelab.topos.text import DAMAGED, Lines
+from cachelab.topos.support.table import clean_name
+from cachelab.topos.support.text import DAMAGED, Lines
 
 from .base import LineReader, Request
 from .dates import log_seconds

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cachelab.topos.errors import InputError
+from cachelab.topos.support.errors import InputError
 
-from ...scenario.schema import MAX_OBJECTS
+from ..schema import MAX_OBJECTS
 from .base import Reader
 
 log = logging.getLogger(__name__)

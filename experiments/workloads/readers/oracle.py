@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cachelab.topos.errors import InputError
-from cachelab.topos.table import RowError
-from cachelab.topos.text import open_binary
+from cachelab.topos.support.errors import InputError
+from cachelab.topos.support.table import RowError
+from cachelab.topos.support.text import open_binary
 
-from ...scenario.schema import MAX_OBJECTS
+from ..schema import MAX_OBJECTS
 from .base import MAX_TRACE_BYTES, Reader, Request
 
 # Seconds, the object, its size, and the number of the next request for it.

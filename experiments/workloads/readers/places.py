@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from hashlib import sha256
 
-from cachelab.topos.errors import suggest
 from cachelab.topos.network import Network
+from cachelab.topos.support.errors import suggest
 
 from .base import Reader
 

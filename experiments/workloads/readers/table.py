@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from cachelab.topos.errors import InputError
-from cachelab.topos.table import RowError, Table
-from cachelab.topos.text import Lines
+from cachelab.topos.support.errors import InputError
+from cachelab.topos.support.table import CsvTable, RowError
+from cachelab.topos.support.text import Lines
 
-from ...scenario.schema import ColumnsSection
+from ..schema import ColumnsSection
 from . import dates
 from .base import LARGEST_OBJECT, Reader, Request
 
@@ -46,7 +46,7 @@ class CsvTrace(Reader):
     def __init__(self, lines: Lines, columns: ColumnsSection) -> None:
         super().__init__(lines.path)
         chosen = {name: at for name in _COLUMNS if (at := getattr(columns, name)) is not None}
-        self.table = table = Table(
+        self.table = table = CsvTable(
             lines.path,
             {**_COLUMNS, "date": []},
             ["object"],

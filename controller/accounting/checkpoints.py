@@ -1,0 +1,55 @@
+"""The readings from which counts are taken. They are kept in files, which outlive a controller."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from cachelab.cache_app.rpc import codec
+
+from .counters import Reading
+
+_COUNT_BYTES = 8
+
+
+class Checkpoints:
+    """Switches go on counting without a controller, so these are all that a new one needs."""
+
+    def __init__(self, folder: Path, resumes: bool) -> None:
+        self._readings = folder / "readings"
+        self._tally = (folder / "rule-changes").open("r+b" if resumes else "w+b", buffering=0)
+        self.rule_changes = int.from_bytes(self._tally.read(), "big")
+        self._baseline = self._last_sample = Reading()
+        if resumes:
+            stored = codec.decode_as(self._readings.read_bytes(), tuple[Reading, Reading])
+            self._baseline, self._last_sample = stored
+
+    def begin(self, reading: Reading) -> None:
+        self._last_sample = reading
+        self.restart_totals(reading)
+
+    def restart_totals(self, reading: Reading) -> None:
+        self._baseline = reading
+        self.count_rule_changes(-self.rule_changes)
+        self._save()
+
+    def sample(self, reading: Reading) -> Reading:
+        """What has moved since the last sample."""
+        moved, self._last_sample = reading.since(self._last_sample), reading
+        self._save()
+        return moved
+
+    def total(self, reading: Reading) -> Reading:
+        return reading.since(self._baseline)
+
+    def count_rule_changes(self, count: int) -> None:
+        self.rule_changes += count
+        self._tally.seek(0)
+        self._tally.write(self.rule_changes.to_bytes(_COUNT_BYTES, "big"))
+
+    def close(self) -> None:
+        self._tally.close()
+
+    def _save(self) -> None:
+        draft = self._readings.with_suffix(".draft")
+        draft.write_bytes(codec.encode((self._baseline, self._last_sample)))
+        draft.replace(self._readings)

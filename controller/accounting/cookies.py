@@ -1,0 +1,56 @@
+"""Marks a rule's counter with what it counts, and with the poll that reads it."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Poll(IntEnum):
+    TOTALS = 1
+    PER_CLIENT = 2
+    DEMAND = 3
+
+
+class Counts(IntEnum):
+    # On a link; the subject is the sending switch.
+    USER = 1
+    PLACEMENT = 2
+    CONTROL = 3
+    # From a daemon to its users.
+    DELIVERED = 4
+    # To a daemon, for its own users.
+    UNCACHED = 5
+    # Across one link, for the users of the node that is the subject.
+    CARRIED = 6
+    # Users' requests for the object that is the subject.
+    REQUESTS = 7
+    # From the origin straight to users whose daemon is down.
+    FAILOVER = 8
+
+
+_POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
+_POLL_SHIFT, _COUNTS_SHIFT, _ENDS_SHIFT = 56, 48, 40
+POLL_MASK = 0xFF << _POLL_SHIFT
+# Marks the rules that come and go, which a controller that takes over must clear away.
+TRANSIENT = 1
+
+
+class Cookie(NamedTuple):
+    counts: Counts
+    subject: int = 0
+    # True for the rule that takes the last packet of each HTTP message.
+    ends: bool = False
+
+    def pack(self) -> int:
+        poll = poll_cookie(_POLL_OF.get(self.counts, Poll.TOTALS))
+        return poll | self.counts << _COUNTS_SHIFT | self.ends << _ENDS_SHIFT | self.subject
+
+    @classmethod
+    def unpack(cls, value: int) -> Cookie:
+        counts = Counts(value >> _COUNTS_SHIFT & 0xFF)
+        return cls(counts, value & (1 << _ENDS_SHIFT) - 1, bool(value >> _ENDS_SHIFT & 1))
+
+
+def poll_cookie(poll: Poll) -> int:
+    return poll << _POLL_SHIFT

@@ -1,0 +1,117 @@
+"""The `wire` account: metrics derived from the switches' flow and port counters alone."""
+
+from __future__ import annotations
+
+from statistics import fmean
+
+import msgspec
+
+from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES
+from cachelab.cache_app.setting import Setting
+from cachelab.topos import addresses
+
+from .cookies import Cookie, Counts
+
+# Ethernet 14, IPv4 20, TCP 20, and 12 for the timestamp option.
+PACKET_HEADER_BYTES = 66
+
+
+class Reading(msgspec.Struct):
+    """Counter values: packets and bytes by (switch, cookie); bytes received by (switch, port)."""
+
+    flows: dict[tuple[int, int], tuple[int, int]] = {}
+    ports: dict[tuple[int, int], int] = {}
+
+    def since(self, earlier: Reading) -> Reading:
+        flows = {}
+        for key, (packets, size) in self.flows.items():
+            packets_before, size_before = earlier.flows.get(key, (0, 0))
+            flows[key] = packets - packets_before, size - size_before
+        ports = {key: size - earlier.ports.get(key, 0) for key, size in self.ports.items()}
+        return Reading(flows, ports)
+
+    def stream(self, switch: int, counts: Counts, subject: int = 0) -> int:
+        """The bytes inside TCP."""
+        totals = [self._flow(switch, Cookie(counts, subject, ends)) for ends in (False, True)]
+        return sum(size - packets * PACKET_HEADER_BYTES for packets, size in totals)
+
+    def payload(self, switch: int, counts: Counts, subject: int = 0) -> int:
+        """The bytes inside HTTP responses' bodies."""
+        responses, _ = self._flow(switch, Cookie(counts, subject, ends=True))
+        return max(0, self.stream(switch, counts, subject) - responses * RESPONSE_HEAD_BYTES)
+
+    def to_users(self, node: int, counts: Counts) -> int:
+        """What users fetch for themselves is both delivered and uncached."""
+        return self.payload(node, counts) + self.payload(node, Counts.FAILOVER)
+
+    def _flow(self, switch: int, cookie: Cookie) -> tuple[int, int]:
+        return self.flows.get((switch, cookie.pack()), (0, 0))
+
+
+class WireLink(msgspec.Struct):
+    """The bytes that went one way over a link."""
+
+    source: int
+    target: int
+    payload: int
+    placement: int
+    control: int
+    # Every frame, with its headers, from the port's counter.
+    total: int
+
+
+class Wire(msgspec.Struct):
+    ntc: float
+    byte_hit_ratio: float
+    links: list[WireLink]
+    # These two need the per-client counters.
+    aht: float | None = None
+    aht_by_node: dict[int, float] = {}
+    rule_changes: int = 0
+
+
+def derive(reading: Reading, setting: Setting, seconds: float) -> Wire:
+    """NTC and byte-hit ratio over a time in which the counters moved by `reading`."""
+    network = setting.network
+    links = []
+    byte_hops = byte_cost = from_origin = 0.0
+    for switch, incoming in enumerate(network.incoming):
+        for sender, port in addresses.link_ports(network, switch).items():
+            payload = reading.payload(switch, Counts.USER, sender)
+            byte_hops += payload * incoming[sender].hops
+            byte_cost += payload * incoming[sender].cost
+            from_origin += payload if sender == network.origin else 0
+            placement = reading.payload(switch, Counts.PLACEMENT, sender)
+            control = reading.stream(switch, Counts.CONTROL, sender)
+            total = reading.ports.get((switch, port), 0)
+            links.append(WireLink(sender, switch, payload, placement, control, total))
+    delivered = sum(reading.to_users(node, Counts.DELIVERED) for node in network.nodes)
+    return Wire(
+        ntc=setting.transport_cost(byte_hops, byte_cost) / seconds if seconds else 0,
+        byte_hit_ratio=max(0, 1 - from_origin / delivered) if delivered else 0,
+        links=links,
+    )
+
+
+def with_hops(wire: Wire, reading: Reading, setting: Setting) -> Wire:
+    """Adds AHT, from a reading that includes the per-client counters."""
+    network = setting.network
+    byte_hops = [0.0] * len(network.nodes)
+    for switch, incoming in enumerate(network.incoming):
+        if switch == network.origin:
+            counted = [(node, switch) for node in incoming]
+        else:
+            counted = [(switch, sender) for sender in incoming if sender != network.origin]
+        # Per-client rules do not count responses, so heads come off at these links' mean rate.
+        stream = sum(reading.stream(at, Counts.USER, sender) for at, sender in counted)
+        payload = sum(reading.payload(at, Counts.USER, sender) for at, sender in counted)
+        if not stream:
+            continue
+        hops = network.origin_links[0].hops if switch == network.origin else 1
+        for client in network.nodes:
+            carried = reading.stream(switch, Counts.CARRIED, client)
+            byte_hops[client] += carried * hops * payload / stream
+    uncached = {node: reading.to_users(node, Counts.UNCACHED) for node in network.nodes}
+    by_node = {node: byte_hops[node] / size for node, size in uncached.items() if size}
+    aht = fmean(by_node.values()) if by_node else 0.0
+    return msgspec.structs.replace(wire, aht=aht, aht_by_node=by_node)

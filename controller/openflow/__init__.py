@@ -1,0 +1,1 @@
+"""Talking to switches: rules, the messages that carry them, and the connections."""

@@ -1,0 +1,112 @@
+"""OpenFlow 1.3 messages, built by pure functions. Rules repeat, so their bytes are cached."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+from ..accounting.cookies import POLL_MASK, TRANSIENT, Poll, poll_cookie
+from .framework import PROTOCOL, ofp, parser
+from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac
+
+_CACHED_RULES = 1 << 16
+_SECONDS_AFTER_CLOSE = 1
+
+
+@lru_cache(maxsize=_CACHED_RULES)
+def add(rule: Rule) -> bytes:
+    instructions = []
+    if rule.actions:
+        actions = [_action(action) for action in rule.actions]
+        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+    if rule.goto is not None:
+        instructions.append(parser.OFPInstructionGotoTable(rule.goto))
+    return _flow_mod(
+        table_id=rule.table,
+        priority=rule.priority,
+        match=_match(rule.match),
+        cookie=rule.cookie,
+        instructions=instructions,
+    )
+
+
+def remove(rule: Rule) -> bytes:
+    return _remove(rule.table, rule.priority, rule.match)
+
+
+def remove_all() -> bytes:
+    return _flow_mod(command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL)
+
+
+def remove_transient() -> bytes:
+    return _flow_mod(
+        command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL, cookie=TRANSIENT, cookie_mask=2**64 - 1
+    )
+
+
+def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
+    actions = [parser.OFPActionOutput(port)]
+    return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
+
+
+def is_down(port: Any) -> bool:
+    switched_off = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD
+    return bool(port.config & switched_off or port.state & ofp.OFPPS_LINK_DOWN)
+
+
+def barrier(datapath: Any) -> Any:
+    return parser.OFPBarrierRequest(datapath)
+
+
+def flow_stats(datapath: Any, poll: Poll) -> Any:
+    return parser.OFPFlowStatsRequest(datapath, cookie=poll_cookie(poll), cookie_mask=POLL_MASK)
+
+
+def port_stats(datapath: Any) -> Any:
+    return parser.OFPPortStatsRequest(datapath, 0, ofp.OFPP_ANY)
+
+
+@lru_cache(maxsize=_CACHED_RULES)
+def _remove(table: int, priority: int, fields: Match) -> bytes:
+    return _flow_mod(
+        command=ofp.OFPFC_DELETE_STRICT, table_id=table, priority=priority, match=_match(fields)
+    )
+
+
+def _flow_mod(**arguments: Any) -> bytes:
+    message = parser.OFPFlowMod(
+        PROTOCOL, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **arguments
+    )
+    message.set_xid(0)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def _match(fields: Match) -> Any:
+    return parser.OFPMatch(**dict(fields))
+
+
+def _action(action: Action) -> Any:
+    if isinstance(action, SetMac):
+        return parser.OFPActionSetField(eth_dst=action.mac)
+    if isinstance(action, Output):
+        return parser.OFPActionOutput(action.port)
+    if isinstance(action, Refuse):
+        return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, action.head_bytes)
+    if isinstance(action, Consult):
+        return parser.NXActionResubmitTable(table_id=action.table)
+    return _learn(action)
+
+
+def _learn(action: Learn) -> Any:
+    constants = [("eth_type_nxm", 0x0800, 16), ("ip_proto_nxm", 6, 8)]
+    copied = [("ipv4_src_nxm", 32), ("ipv4_dst_nxm", 32), ("tcp_src_nxm", 16)]
+    specs = [parser.NXFlowSpecMatch(value, (name, 0), bits) for name, value, bits in constants]
+    specs += [parser.NXFlowSpecMatch((name, 0), (name, 0), bits) for name, bits in copied]
+    specs.append(parser.NXFlowSpecLoad(("eth_dst_nxm", 0), ("eth_dst_nxm", 0), 48))
+    return parser.NXActionLearn(
+        table_id=action.table,
+        specs=specs,
+        idle_timeout=action.idle_seconds,
+        fin_idle_timeout=_SECONDS_AFTER_CLOSE,
+    )

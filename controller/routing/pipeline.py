@@ -1,0 +1,229 @@
+"""The rules that a switch holds whatever the caches contain."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterator
+
+from cachelab.cache_app.catalog import Catalog, ContentAddresses
+from cachelab.cache_app.policies.routing import Routing
+from cachelab.cache_app.setting import Setting
+from cachelab.topos import addresses
+from cachelab.topos.addresses import HOST_PORT, HTTP_PORT, USERS_PORT, Role
+from cachelab.topos.paths import Paths
+
+from ..accounting.cookies import TRANSIENT, Cookie, Counts
+from ..openflow.rules import (
+    IPV4,
+    Action,
+    Consult,
+    FlowTable,
+    Learn,
+    Match,
+    Output,
+    Refuse,
+    Rule,
+    SetMac,
+    match,
+)
+
+_TCP = IPV4 + match(ip_proto=6)
+_REPLY = _TCP + match(tcp_src=HTTP_PORT)
+_SYN, _PSH = 0x02, 0x08
+
+_CONTENT = match(ipv4_dst=(addresses.dotted(addresses.CONTENT_BASE), "255.128.0.0"))
+# A role and its FROM_ORIGIN twin differ in the lowest bit alone; FETCH and FAILOVER in the third.
+_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", "255.250.0.0"))
+_FOR_PLACEMENT = match(ipv4_dst=(f"10.{Role.PLACEMENT:d}.0.0", "255.254.0.0"))
+_HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", "255.255.0.0")
+
+_FALLBACK, _PLAIN, _COUNTED = 0, 10, 20
+_BYPASS = 200
+_PIN_IDLE_SECONDS = 10
+
+
+def fixed_rules(
+    paths: Paths, switch: int, routing: Routing, dead: Container[int] = ()
+) -> list[Rule]:
+    """`dead` are the nodes whose daemon is down."""
+    rules = [
+        *_link_counters(paths, switch),
+        *_client_counters(paths, switch),
+        *_steering(paths, switch, routing, dead),
+        *_pinning(routing),
+        *_forwarding(paths, switch),
+    ]
+    if switch != paths.network.origin:
+        rules += [*_users(switch), *_failover(switch, paths.network.origin)]
+    return rules
+
+
+def demand_rules(catalog: Catalog, content: ContentAddresses, switch: int) -> Iterator[Rule]:
+    """Counts the users' requests for each object, which they send to its content address."""
+    for obj in range(len(catalog)):
+        fields = _TCP + match(
+            in_port=USERS_PORT, ipv4_dst=content.ip(obj, 0), tcp_flags=(_PSH, _PSH)
+        )
+        cookie = Cookie(Counts.REQUESTS, obj).pack()
+        yield Rule(FlowTable.INGRESS, _COUNTED, fields, _to_daemon(switch), cookie=cookie)
+
+
+def producer_rules(
+    paths: Paths,
+    catalog: Catalog,
+    content: ContentAddresses,
+    switch: int,
+    routing: Routing,
+    dead: Container[int] = (),
+) -> Iterator[Rule]:
+    """Sends each object's replies out by its producer's link, and on-path misses toward it."""
+    ports, origin = addresses.link_ports(paths.network, switch), paths.network.origin
+    for obj, producer in enumerate(catalog.producers or ()):
+        [prefix] = content.prefixes(obj, catalog.chunks(obj))
+        if switch == origin:
+            replies = match(in_port=HOST_PORT, ipv4_src=addresses.masked(*prefix)) + IPV4
+            yield Rule(FlowTable.FORWARD, _PLAIN + 1, replies, (Output(ports[producer]),))
+            continue
+        requests = match(ipv4_dst=addresses.masked(*prefix))
+        if routing.follows_path:
+            yield steer(_PLAIN + 1, requests, routing.default_server(paths, switch, producer, dead))
+        if paths.is_cut(origin, switch, producer):
+            requests += IPV4 + match(eth_dst=addresses.host_mac(origin))
+            yield Rule(FlowTable.FORWARD, _PLAIN + 1, requests, (Refuse(),), cookie=TRANSIENT)
+
+
+def hash_rules(
+    setting: Setting,
+    content: ContentAddresses,
+    switch: int,
+    routing: Routing,
+    dead: Container[int] = (),
+) -> Iterator[Rule]:
+    """Sends each object's misses to its responsible cache, whose own go on to the origin."""
+    if not routing.assigns_objects or switch == setting.network.origin:
+        return
+    for obj in range(len(setting.catalog)):
+        if routing.responsible_cache(obj) not in (None, switch):
+            [prefix] = content.prefixes(obj, setting.catalog.chunks(obj))
+            server = routing.next_server(setting.paths, switch, obj, None, dead)
+            yield steer(_PLAIN + 1, match(ipv4_dst=addresses.masked(*prefix)), server)
+
+
+def _counted(rule: Rule, counts: Counts, subject: int = 0) -> Iterator[Rule]:
+    """Two copies of a rule for replies: one takes each message's last packet, one the others."""
+    for ends, flags in ((True, _PSH), (False, 0)):
+        yield rule._replace(
+            match=rule.match + match(tcp_flags=(flags, _PSH | _SYN)),
+            cookie=Cookie(counts, subject, ends).pack(),
+        )
+
+
+def _link_counters(paths: Paths, switch: int) -> Iterator[Rule]:
+    origin = paths.network.origin
+    for sender, port in addresses.link_ports(paths.network, switch).items():
+        arrival = match(in_port=port)
+        # The origin's switch has counted its clients already.
+        after = FlowTable.FORWARD if sender == origin else FlowTable.CLIENTS
+        for counts, receivers, goto in (
+            (Counts.USER, _FOR_USERS, after),
+            (Counts.PLACEMENT, _FOR_PLACEMENT, FlowTable.FORWARD),
+        ):
+            rule = Rule(FlowTable.INGRESS, _COUNTED, arrival + _REPLY + receivers, goto=goto)
+            yield from _counted(rule, counts, sender)
+        peers = arrival + _TCP + match(ipv4_src=_HOST_ADDRESSES, ipv4_dst=_HOST_ADDRESSES)
+        cookie = Cookie(Counts.CONTROL, sender).pack()
+        yield Rule(FlowTable.INGRESS, _COUNTED, peers, goto=FlowTable.FORWARD, cookie=cookie)
+    from_host = match(in_port=HOST_PORT)
+    if switch == origin:
+        replies = from_host + _REPLY + _FOR_USERS + match(tcp_flags=(0, _SYN))
+        yield Rule(FlowTable.INGRESS, _COUNTED, replies, goto=FlowTable.CLIENTS)
+    yield Rule(FlowTable.INGRESS, _PLAIN, from_host + IPV4, goto=FlowTable.STEER)
+    yield Rule(FlowTable.INGRESS, _FALLBACK, (), goto=FlowTable.FORWARD)
+
+
+def _client_counters(paths: Paths, switch: int) -> Iterator[Rule]:
+    after = FlowTable.STEER if switch == paths.network.origin else FlowTable.FORWARD
+    for client in paths.network.nodes:
+        fields = IPV4 + match(ipv4_dst=(f"0.0.0.{client + 1}", "0.0.0.255"))
+        cookie = Cookie(Counts.CARRIED, client).pack()
+        yield Rule(FlowTable.CLIENTS, _PLAIN, fields, goto=after, cookie=cookie)
+
+
+def _to_daemon(switch: int) -> tuple[Action, ...]:
+    return SetMac(addresses.host_mac(switch)), Output(HOST_PORT)
+
+
+def _to_users(switch: int) -> tuple[Action, ...]:
+    return SetMac(addresses.users_mac(switch)), Output(USERS_PORT)
+
+
+def _users(switch: int) -> Iterator[Rule]:
+    yield Rule(FlowTable.INGRESS, _PLAIN, match(in_port=USERS_PORT) + IPV4, _to_daemon(switch))
+    to_users = match(in_port=HOST_PORT, ipv4_dst=addresses.ip(Role.USERS, switch))
+    deliver = _to_users(switch)
+    yield Rule(FlowTable.INGRESS, _PLAIN + 1, to_users + IPV4, deliver)
+    yield from _counted(
+        Rule(FlowTable.INGRESS, _COUNTED, to_users + _REPLY, deliver), Counts.DELIVERED
+    )
+
+    for_own_users = match(
+        eth_dst=addresses.host_mac(switch),
+        ipv4_dst=(addresses.ip(Role.FETCH, switch, switch), "255.254.255.255"),
+    )
+    rule = Rule(FlowTable.FORWARD, _COUNTED, for_own_users + _REPLY, (Output(HOST_PORT),))
+    yield from _counted(rule, Counts.UNCACHED)
+
+
+def _failover(switch: int, origin: int) -> Iterator[Rule]:
+    """Users whose daemon does not answer ask again from an address that leads to the origin."""
+    address = addresses.ip(Role.FAILOVER, switch, switch)
+    requests = IPV4 + match(in_port=USERS_PORT, ipv4_src=address)
+    to_origin = (SetMac(addresses.host_mac(origin)),)
+    yield Rule(FlowTable.INGRESS, _COUNTED + 1, requests, to_origin, FlowTable.FORWARD)
+    replies, deliver = match(ipv4_dst=address), _to_users(switch)
+    yield Rule(FlowTable.FORWARD, _PLAIN + 1, replies + IPV4, deliver)
+    yield from _counted(
+        Rule(FlowTable.FORWARD, _COUNTED, replies + _REPLY, deliver), Counts.FAILOVER
+    )
+
+
+def steer(priority: int, fields: Match, host: int, goto: FlowTable = FlowTable.PIN) -> Rule:
+    return Rule(FlowTable.STEER, priority, IPV4 + fields, (SetMac(addresses.host_mac(host)),), goto)
+
+
+def _steering(paths: Paths, switch: int, routing: Routing, dead: Container[int]) -> Iterator[Rule]:
+    origin = paths.network.origin
+    for host in range(origin + 1):
+        any_role = match(ipv4_dst=(f"10.0.{host + 1}.0", "255.128.255.0"))
+        yield steer(_PLAIN, any_role, host, FlowTable.FORWARD)
+    if switch != origin:
+        yield steer(_PLAIN, _CONTENT, routing.default_server(paths, switch, None, dead))
+        for role in (Role.FETCH_FROM_ORIGIN, Role.PLACEMENT_FROM_ORIGIN):
+            bypassing = match(ipv4_src=(f"10.{role:d}.0.0", "255.255.0.0"))
+            yield steer(_BYPASS, _CONTENT + bypassing, origin, FlowTable.FORWARD)
+
+
+def _pinning(routing: Routing) -> Iterator[Rule]:
+    actions: tuple[Action, ...] = ()
+    if routing.uses_directory:
+        actions = (Consult(FlowTable.PINNED),)
+        learn = Learn(FlowTable.PINNED, _PIN_IDLE_SECONDS)
+        yield Rule(
+            FlowTable.PIN, _PLAIN, _TCP + match(tcp_flags=(_SYN, _SYN)), (learn,), FlowTable.FORWARD
+        )
+    yield Rule(FlowTable.PIN, _FALLBACK, (), actions, FlowTable.FORWARD)
+
+
+def _forwarding(paths: Paths, switch: int) -> Iterator[Rule]:
+    origin = paths.network.origin
+    ports = addresses.link_ports(paths.network, switch)
+    for host in range(origin + 1):
+        if host == switch:
+            port = HOST_PORT
+        elif host == origin:
+            # Requests climb the path that the origin's replies come down.
+            port = ports[paths.upstream(switch)]
+        else:
+            port = ports[paths.toward(host)[switch].next_node]
+        is_cut = host != switch and paths.is_cut(max(host, switch), min(host, switch))
+        action = Refuse() if is_cut else Output(port)
+        yield Rule(FlowTable.FORWARD, _PLAIN, match(eth_dst=addresses.host_mac(host)), (action,))

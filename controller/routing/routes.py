@@ -1,0 +1,156 @@
+"""Keeps the switches' rules in step with the links, the daemons and what the caches hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+from cachelab.cache_app.catalog import ContentAddresses
+from cachelab.cache_app.policies import Policy
+from cachelab.cache_app.rpc.calls import Respond
+from cachelab.cache_app.setting import Setting
+
+from ..accounting.checkpoints import Checkpoints
+from ..central import counts_demand
+from ..openflow.rules import Rule
+from ..openflow.switches import Switches
+from . import pipeline
+from .directory import Directory
+from .steering import Steering
+
+
+class Routes:
+    def __init__(
+        self,
+        setting: Setting,
+        policy: Policy,
+        switches: Switches,
+        send_cuts: Callable[[int, dict[int, list[int]]], None],
+        checkpoints: Checkpoints,
+    ) -> None:
+        self.dead: set[int] = set()
+        self.links_down: frozenset[tuple[int, int]] = frozenset()
+        self._setting = setting
+        self._policy = policy
+        self._routing = setting.routing(policy)
+        self._switches = switches
+        self._send_cuts = send_cuts
+        self._checkpoints = checkpoints
+        self._all_switches = range(setting.network.origin + 1)
+        self._content = ContentAddresses(setting.catalog)
+        self._directory = Directory(setting.paths, setting.catalog, self._routing.radius)
+        self._steering = Steering(self._directory, setting.catalog, self._content)
+        self.all_cuts = self._steering.all_cuts
+
+        # The links and daemons that were down when the fixed rules were last made.
+        self._ruled_for = self.links_down, frozenset[int]()
+        self._changed_objects: set[int] = set()
+        self._announcers: list[Respond] = []
+        self._is_updating = False
+        # Announcements change no rule before the fixed ones are in, nor after the run.
+        self._is_open = False
+
+    def install(self, then: Callable[[], None]) -> None:
+        self._read_link_state()
+        for switch in self._all_switches:
+            self._switches.replace_rules(switch, self._fixed_rules(switch, *self._ruled_for))
+        self._is_open = True
+        self._switches.barrier(self._all_switches, then)
+
+    def take_over(self) -> None:
+        """From an earlier controller. A rule that replaces its like keeps its counters."""
+        self._read_link_state()
+        for switch in self._all_switches:
+            self._switches.remove_transient_rules(switch)
+            self._switches.change_rules(switch, self._fixed_rules(switch, *self._ruled_for), [])
+        self._is_open = True
+        self._update_rules()
+
+    def close(self) -> None:
+        self._is_open = False
+
+    def mark_up(self, node: int, held: Mapping[int, int]) -> None:
+        self.dead.discard(node)
+        self._record(node, held)
+
+    def mark_down(self, node: int) -> None:
+        self.dead.add(node)
+        self._record(node, dict.fromkeys(self._directory.objects_at(node), 0))
+
+    def announce(self, node: int, held: Mapping[int, int], respond: Respond) -> None:
+        self._record(node, held)
+        self._announcers.append(respond)
+        self._update_rules()
+
+    def repair(self) -> None:
+        """Routes around the ports and daemons that are down now."""
+        before = self._ruled_for
+        self._read_link_state()
+        if self._ruled_for != before:
+            for switch in self._all_switches:
+                old = self._fixed_rules(switch, *before)
+                new = self._fixed_rules(switch, *self._ruled_for)
+                kept, places = set(old), {rule.place for rule in new}
+                add = [rule for rule in new if rule not in kept]
+                self._switches.change_rules(switch, add, [r for r in old if r.place not in places])
+        self._update_rules()
+
+    def when_in_force(self, respond: Respond) -> None:
+        self._announcers.append(
+            lambda _: self._switches.barrier(self._all_switches, lambda: respond(None))
+        )
+        self._update_rules()
+
+    def _record(self, node: int, held: Mapping[int, int]) -> None:
+        self._directory.update(node, held)
+        self._changed_objects.update(held)
+
+    def _read_link_state(self) -> None:
+        links = self._switches.links_down(self._setting.network)
+        if links != self.links_down:
+            self.links_down = links
+            self._changed_objects.update(self._directory.reroute(self._setting.paths.around(links)))
+        self._ruled_for = links, frozenset(self.dead)
+
+    def _fixed_rules(
+        self, switch: int, links_down: frozenset[tuple[int, int]], dead: frozenset[int]
+    ) -> list[Rule]:
+        setting, content, routing = self._setting, self._content, self._routing
+        paths = setting.paths.around(links_down)
+        rules = pipeline.fixed_rules(paths, switch, routing, dead)
+        rules += pipeline.producer_rules(paths, setting.catalog, content, switch, routing, dead)
+        rules += pipeline.hash_rules(setting, content, switch, routing, dead)
+        if counts_demand(self._policy) and switch != setting.network.origin:
+            rules += pipeline.demand_rules(setting.catalog, content, switch)
+        if wiring := self._switches.wiring:
+            # Only these rules name ports; those for content set MAC addresses.
+            rules += wiring.guest_rules(paths, switch)
+            return [wiring.translate(switch, rule) for rule in rules]
+        return rules
+
+    def _update_rules(self) -> None:
+        # Announcements that come during an update share the next one.
+        if self._is_updating or not self._is_open:
+            return
+        if not (self._announcers or self._changed_objects):
+            return
+        self._is_updating = True
+        objects, self._changed_objects = self._changed_objects, set()
+        announcers, self._announcers = self._announcers, []
+        changed_switches, count = [], 0
+        for node in self._setting.network.nodes:
+            add, remove, cuts = self._steering.changes(node, objects)
+            if cuts:
+                self._send_cuts(node, cuts)
+            if add or remove:
+                self._switches.change_rules(node, add, remove)
+                count += len(add) + len(remove)
+                changed_switches.append(node)
+        self._checkpoints.count_rule_changes(count)
+
+        def finish() -> None:
+            for respond in announcers:
+                respond(None)
+            self._is_updating = False
+            self._update_rules()
+
+        self._switches.barrier(changed_switches, finish)

@@ -1,0 +1,21 @@
+"""`cachelab doctor`: checks that this machine can emulate."""
+
+from ..emulate.requirements import machine_checks, optional_checks, ryu_manager
+from ..output.terminal import out
+from .status import BAD_INPUT, DONE
+
+
+def doctor() -> int:
+    checks = list(machine_checks())
+    for subject, problem in checks:
+        out.print(f"FAIL  {subject}: {problem}" if problem else f"ok    {subject}")
+    is_able = not any(check.problem for check in checks)
+    for subject, problem in optional_checks() if is_able else ():
+        out.print(f"-     {subject}: {problem}" if problem else f"ok    {subject}")
+    found = ryu_manager()
+    out.print(f"ok    Ryu: {found}" if found else "-     Ryu: not found; it is optional")
+    if not is_able:
+        out.print("Only --backend simulate works here.")
+        return BAD_INPUT
+    out.print("This machine can emulate and simulate.")
+    return DONE

@@ -1,0 +1,55 @@
+"""`cachelab run` and `cachelab demo`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import api
+from ..kinds import kind_of
+from ..model.monitor import Monitor
+from ..output.terminal import err, out, printable, progress_bars, show_table
+from ..scenario.document import parse_assignment
+from ..scenario.resolve import open_document
+from .status import DONE, FAILED, INTERRUPTED
+
+
+def run(
+    scenario: Path,
+    backend: str,
+    policies: Sequence[str],
+    settings: Sequence[str],
+    out_dir: Path | None,
+    is_live: bool,
+) -> int:
+    overrides = dict(map(parse_assignment, settings))
+    trial = api.load(open_document(scenario), backend, policies, overrides)
+    trial.check_options(is_live)
+    folder = api.prepare(trial, out_dir)
+    verb = "Emulating" if backend == "emulate" else "Simulating"
+    err.print(f"{verb} {trial.size} {trial.noun}.")
+    try:
+        with progress_bars(trial.labels) as progress:
+            monitor = Monitor(progress)
+            with trial.watching(monitor, is_live):
+                results = api.execute(trial, folder, monitor)
+    except api.UnsavedError as error:
+        _show_comparison(error.results)
+        raise
+    _show_comparison(results)
+    for line in trial.closing_lines(results.folder):
+        out.print(printable(line))
+    out.print(f"Report: {printable(str(results.folder / 'report.html'))}")
+    if results.summary["error"]:
+        err.print(f"Error: {printable(results.summary['error'])}", style="red")
+        return FAILED
+    if not results.summary["complete"]:
+        err.print("Interrupted. The results so far are kept, and marked incomplete.")
+        return INTERRUPTED
+    return DONE
+
+
+def _show_comparison(results: api.Results) -> None:
+    if results.runs:
+        kind = kind_of(results.summary)
+        for title, rows in kind.tables(results.summary):
+            show_table(title, rows)
+        out.print(f"\n{kind.legend(results.summary)}")

@@ -1,0 +1,119 @@
+"""`cachelab topo`: describes a network, and draws it."""
+
+import json
+import os
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cachelab.topos.network import Network
+from cachelab.topos.sources import format_of, load_network
+from cachelab.topos.support.errors import InputError
+
+from ..output.folder import write_new_file
+from ..output.terminal import err, out, printable, show_table
+
+_IMAGE_SUFFIXES = (".svg", ".pdf", ".png")
+_MOST_LINKS_LISTED = 40
+_MOST_NAMES_SHOWN = 12
+_SPREADS = {
+    "degree": "Links per node",
+    "cost": "Cost",
+    "delay_ms": "Delay (ms)",
+    "bandwidth_mbps": "Mbit/s",
+}
+
+
+def describe(source: str, as_json: bool, all_links: bool, drawing: Path | None) -> None:
+    if drawing is not None:
+        _check_new_image(drawing)
+    network = load_network(source, Path())
+    facts = _facts(network, format_of(source, Path()))
+    if as_json:
+        print(json.dumps(facts | ({"link_list": _links(network)} if all_links else {})))
+    else:
+        _show_summary(network, facts)
+        if all_links or 0 < len(network.links) <= _MOST_LINKS_LISTED:
+            _show_links(network)
+        elif network.links:
+            out.print("\n--links lists every link, and --json every name.")
+    if drawing is not None:
+        _draw(network, drawing)
+        err.print(f"Wrote {printable(str(drawing))}.")
+
+
+def _facts(network: Network, kind: str) -> dict[str, Any]:
+    links = network.links
+    degrees = Counter(end for link in links for end in (link.source, link.target))
+    return {
+        "nodes": len(network.names),
+        "links": len(links),
+        "format": kind,
+        "nodes_with_coordinates": sum(position is not None for position in network.positions),
+        "degree": _spread([degrees[node] for node in network.nodes]),
+        "cost": _spread([cost for link in links for cost in (link.cost, link.reverse_cost)]),
+        "delay_ms": _spread([link.delay_ms for link in links]),
+        "bandwidth_mbps": _spread([link.bandwidth_mbps for link in links if link.bandwidth_mbps]),
+        "names": network.names,
+    }
+
+
+def _spread(values: Sequence[float]) -> dict[str, float] | None:
+    if not values:
+        return None
+    return {"min": min(values), "median": statistics.median(values), "max": max(values)}
+
+
+def _links(network: Network) -> list[dict[str, Any]]:
+    return [
+        {
+            "source": network.names[link.source],
+            "target": network.names[link.target],
+            "cost": link.cost,
+            "reverse_cost": link.reverse_cost,
+            "delay_ms": link.delay_ms,
+            "bandwidth_mbps": link.bandwidth_mbps,
+        }
+        for link in network.links
+    ]
+
+
+def _show_summary(network: Network, facts: dict[str, Any]) -> None:
+    out.print(f"{facts['nodes']:,} nodes, {facts['links']:,} links", style="bold")
+    out.print(f"Format: {facts['format']}")
+    out.print(f"Nodes with coordinates: {facts['nodes_with_coordinates']:,}")
+    more = len(network.names) - _MOST_NAMES_SHOWN
+    names = printable(", ".join(network.names[:_MOST_NAMES_SHOWN]))
+    out.print(f"Names: {names}" + (f" and {more:,} more" if more > 0 else ""))
+    rows = [
+        [title, *map(_cell, facts[key].values())] for key, title in _SPREADS.items() if facts[key]
+    ]
+    show_table("Figures", [["", "Least", "Median", "Most"], *rows])
+
+
+def _show_links(network: Network) -> None:
+    rows = [["From", "To", "Cost", "Cost back", "Delay (ms)", "Mbit/s"]]
+    rows += [[_cell(value) for value in link.values()] for link in _links(network)]
+    show_table("Links", rows)
+
+
+def _cell(value: str | float | None) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    return f"{value:g}"
+
+
+def _check_new_image(path: Path) -> None:
+    if path.suffix.lower() not in _IMAGE_SUFFIXES:
+        raise InputError(f"--draw {path}: end the name with .svg, .pdf or .png.")
+    if os.path.lexists(path):
+        raise InputError(f"--draw {path}: this exists, and is never overwritten. Name a new file.")
+
+
+def _draw(network: Network, path: Path) -> None:
+    # Matplotlib takes long to load.
+    from ..report.drawing import network_image
+
+    write_new_file(path, network_image(network, path.suffix[1:].lower()), f"--draw {path}")

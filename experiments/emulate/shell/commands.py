@@ -1,0 +1,185 @@
+"""The commands that cachelab adds to Mininet's prompt."""
+
+import asyncio
+import concurrent.futures
+import math
+import shlex
+from collections.abc import Coroutine, Iterable
+from typing import Any, TypeVar
+
+import msgspec
+
+from cachelab.cache_app.catalog import ContentAddresses
+from cachelab.cache_app.rpc import codec
+from cachelab.controller.openflow.rules import FlowTable
+from cachelab.topos.mininet_topo import host_name, switch_name
+from cachelab.topos.support.errors import InputError
+
+from ...output.terminal import printable
+from ..deployment import Deployment
+from . import views
+from .load import BackgroundLoad
+
+T = TypeVar("T")
+
+
+class Commands:
+    """They run in the prompt's thread, and hand their work to the loop that runs the network."""
+
+    mn: Any
+
+    def __init__(
+        self, deployment: Deployment, traffic: BackgroundLoad, loop: asyncio.AbstractEventLoop
+    ) -> None:
+        self._deployment = deployment
+        self._load = traffic
+        self._loop = loop
+        self._whole = self._setting = deployment.experiment.setting
+        self._network = self._setting.network
+        self._waiting: concurrent.futures.Future[Any] | None = None
+
+    def do_fetch(self, line: str) -> None:
+        """fetch NODE OBJECT: ask as that node's user, and show who served it over which path."""
+        node, name = _words(line, "fetch NODE OBJECT")
+        client, obj = self._node(node), self._object(name)
+        try:
+            served = self._wait(self._load.fetch(client, obj), may_interrupt=True)
+        except OSError as error:
+            _show([f"The request failed: {error}"])
+        else:
+            _show(views.delivery(self._setting, obj, served))
+
+    def do_cache(self, line: str) -> None:
+        """cache NODE: list what that node's cache holds."""
+        [node] = map(self._node, _words(line, "cache NODE"))
+        packed, used, capacity = self._wait(self._deployment.contents(node))
+        _show(views.holdings(self._setting, codec.unpack_masks(packed), used, capacity))
+
+    def do_rules(self, line: str) -> None:
+        """rules NODE: show where that node's switch sends requests for content."""
+        [node] = map(self._node, _words(line, "rules NODE"))
+        flows = self._ofctl(node, "dump-flows", f"table={FlowTable.STEER:d}")
+        _show(views.content_rules(self._setting, flows))
+
+    def do_metrics(self, line: str) -> None:
+        """metrics [reset]: show the metrics of `fetch` and `workload` so far, or start anew."""
+        if _words(line, "metrics [reset]"):
+            self._loop.call_soon_threadsafe(self._load.reset)
+        else:
+            _show(self._wait(self._metrics()))
+
+    def do_workload(self, line: str) -> None:
+        """workload start|stop: run the scenario's requests by the clock, in the background.
+        workload run SECONDS: run that much of them one at a time, and wait."""
+        self._refuse_server()
+        if line.split()[:1] == ["run"]:
+            [text] = _words(line.strip()[3:], "workload SECONDS", shown="workload run SECONDS")
+            seconds = float(text) if text.replace(".", "", 1).isdecimal() else 0
+            if not 0 < seconds < math.inf:
+                raise InputError(f"{text!r} is no time. Write seconds, as in `workload run 5`.")
+            self._wait(self._load.run(seconds), may_interrupt=True)
+        elif _words(line, "workload start|stop") == ["start"]:
+            self._wait(self._load.run(None))
+        else:
+            self._wait(self._load.stop())
+
+    def do_link(self, line: str) -> None:
+        """link NODE NODE down|up: cut or mend a link. The controller routes around it if it can."""
+        *names, state = _words(line, "link NODE NODE down|up")
+        ends = (self._network.name(self._node(name, or_origin=True)) for name in names)
+        link, down = {self._network.link_between(*ends)}, self._deployment.outage.links
+        down = down | link if state == "down" else down - link
+        self._apply_event(links=down)
+        network = self._network.without(down)
+        self._setting = msgspec.structs.replace(self._whole, network=network)
+        self._load.setting = self._setting
+        self._loop.call_soon_threadsafe(self._load.reset)
+        _show(["Paths have changed, so the metrics start anew."])
+
+    def do_daemon(self, line: str) -> None:
+        """daemon NODE down|up: kill that node's daemon, or start it again with an empty cache."""
+        name, state = _words(line, "daemon NODE down|up")
+        node = self._node(name)
+        self._deployment.expect(node, down=state == "up")
+        self._apply_event(daemons=self._deployment.outage.daemons ^ {node})
+
+    def do_probe(self, line: str) -> None:
+        """probe NODE OBJECT [CHUNK]: send a SYN to that content address, and name who answers."""
+        from ..capture.probe import probe
+
+        name, wanted, *rest = _words(line, "probe NODE OBJECT [CHUNK]")
+        node, obj, chunk = self._node(name), self._object(wanted), rest[0] if rest else "0"
+        chunks = self._setting.catalog.chunks(obj)
+        if not chunk.isdecimal() or int(chunk) not in chunks:
+            raise InputError(f"object {obj} has no chunk {chunk!r}. Write 0 to {chunks[-1]}.")
+        address = ContentAddresses(self._setting.catalog).ip(obj, int(chunk))
+        host = probe(self.mn[host_name(node)].popen, node, address)
+        _show([f"{address}: {'nobody' if host is None else self._network.name(host)} answers"])
+
+    def interrupt(self) -> None:
+        if self._waiting:
+            self._waiting.cancel()
+        for node in self.mn.values():
+            if node.waiting:
+                node.sendInt()
+
+    async def _metrics(self) -> list[str]:
+        return list(views.metrics(self._setting, self._load.total))
+
+    def _apply_event(self, **changes: object) -> None:
+        outage = msgspec.structs.replace(self._deployment.outage, **changes)
+        self._wait(self._deployment.set_outage(outage))
+
+    def _wait(self, work: Coroutine[Any, Any, T], may_interrupt: bool = False) -> T:
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        self._waiting = future if may_interrupt else None
+        try:
+            return future.result()
+        except concurrent.futures.CancelledError:
+            raise InputError("interrupted.") from None
+
+    def _ofctl(self, node: int, command: str, arguments: str) -> str:
+        switch = self.mn[switch_name(node)]
+        return str(switch.cmd(f"ovs-ofctl -O OpenFlow13 {command} {switch} {arguments}"))
+
+    def _node(self, name: str, or_origin: bool = False) -> int:
+        """By its name, or else its host's or its switch's."""
+        network = self._network
+        for node in range(network.origin + or_origin):
+            if name == network.name(node):
+                return node
+        for node in range(network.origin + or_origin):
+            if name in (host_name(node), switch_name(node)):
+                return node
+        return network.number(name)
+
+    def _object(self, name: str) -> int:
+        self._refuse_server()
+        site, count = self._deployment.experiment.site, len(self._setting.catalog)
+        obj = site.object_at(name.encode(errors="surrogateescape")) if site.folder else None
+        if obj is None and not (name.isdecimal() and len(name) < 12 and (obj := int(name)) < count):
+            raise InputError(f"there is no object {name!r}. Write a number from 0 to {count - 1}.")
+        return obj or 0
+
+    def _refuse_server(self) -> None:
+        if self._deployment.experiment.site.server_port:
+            raise InputError("a server's objects are not known in advance. Use curl on a node.")
+
+
+def _words(line: str, usage: str, shown: str | None = None) -> list[str]:
+    """The arguments that `usage` calls for: capitals stand for any word, the rest for itself."""
+    wanted = usage.split()[1:]
+    try:
+        words = shlex.split(line)
+    except ValueError:
+        raise InputError("a quote is not closed. Close it.") from None
+    fits = sum(not part.startswith("[") for part in wanted) <= len(words) <= len(wanted)
+    for word, part in zip(words, wanted, strict=False):
+        fits = fits and (part.isupper() or word in part.strip("[]").split("|"))
+    if not fits:
+        raise InputError(f"write `{shown or usage}`, with quotes around a name that has spaces.")
+    return words
+
+
+def _show(lines: Iterable[str]) -> None:
+    print("\n".join(map(printable, lines)), flush=True)

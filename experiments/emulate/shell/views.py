@@ -1,0 +1,68 @@
+"""What the shell's commands print."""
+
+import re
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Network
+
+from cachelab.cache_app.catalog import ContentAddresses
+from cachelab.cache_app.chunks import runs
+from cachelab.cache_app.setting import Setting
+from cachelab.topos import addresses
+
+from ...metrics.account import Account
+from ...model.recording import Interval, Trail
+from ...output.comparison import figure
+
+_CONTENT_RULE = re.compile(r"n_packets=(\d+).*,ip,nw_dst=(\S+) actions=set_field:(\S+)->eth_dst")
+
+
+def delivery(setting: Setting, obj: int, served: Mapping[Trail, int]) -> Iterator[str]:
+    network, producer = setting.network, setting.catalog.producer(obj)
+    for trail, size in served.items():
+        server = trail[-1]
+        links = setting.paths.along(trail, producer)
+        who = "the origin" if server == network.origin else f"the cache at {network.name(server)}"
+        path = " -> ".join(map(network.name, [server, *(link.target for link in links)]))
+        hops, cost = sum(link.hops for link in links), sum(link.cost for link in links)
+        yield f"{size:,} bytes from {who}: {path} ({hops} hop{'s' * (hops != 1)}, cost {cost:g})"
+
+
+def holdings(setting: Setting, held: Mapping[int, int], used: int, capacity: int) -> Iterator[str]:
+    yield f"{used:,} of {capacity:,} bytes used"
+    for obj, mask in sorted(held.items()):
+        yield _chunks(setting, obj, list(runs(mask)))
+
+
+def content_rules(setting: Setting, flows: str) -> Iterator[str]:
+    """The rules of a switch's steering table that name content, from `ovs-ofctl dump-flows`."""
+    network, content = setting.network, ContentAddresses(setting.catalog)
+    hosts = {addresses.host_mac(node): network.name(node) for node in range(network.origin + 1)}
+    everything, rows = IPv4Network(addresses.CONTENT_RANGE), []
+    for packets, target, mac in _CONTENT_RULE.findall(flows):
+        if "/255." in target or not (prefix := IPv4Network(target)).subnet_of(everything):
+            continue
+        what = "all other content"
+        if prefix != everything:
+            obj, first = content.chunk_at(int(prefix.network_address))
+            what = _chunks(
+                setting, obj, [setting.catalog.chunks(obj)[first:][: prefix.num_addresses]]
+            )
+        line = f"{prefix!s:18} {what} -> {hosts[mac]} ({int(packets):,} packets)"
+        rows.append((prefix == everything, prefix, line))
+    return (line for _, _, line in sorted(rows))
+
+
+def metrics(setting: Setting, total: Interval) -> Iterator[str]:
+    values = Account(setting, [total]).metrics()
+    yield f"Requests: {values['requests']:,}, failed: {values['failed']:,}"
+    yield f"Byte-hit ratio: {figure('byte_hit_ratio', values['byte_hit_ratio'])}"
+    yield f"AHT: {figure('aht', values['aht'])}"
+    if total.end:
+        yield f"NTC: {figure('ntc', values['ntc'])} per second, over {total.end:.3g} s of workload"
+
+
+def _chunks(setting: Setting, obj: int, parts: list[range]) -> str:
+    if parts == [setting.catalog.chunks(obj)]:
+        return f"object {obj}"
+    spans = (f"{part[0]}-{part[-1]}" if len(part) > 1 else str(part[0]) for part in parts)
+    return f"object {obj}, chunks {', '.join(spans)}"

@@ -1,0 +1,1 @@
+"""From a recording to numbers: the payload account, latency, the bound, confidence intervals."""

@@ -1,0 +1,176 @@
+"""The payload account: metrics from the bytes that users received.
+
+NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import fmean
+from typing import Any
+
+from cachelab.cache_app.setting import Setting
+from cachelab.topos.paths import Paths
+
+from ..model.recording import Interval, Trail
+
+ACHR_RADII = {"0": 0, "1": 1, "2": 2, "inf": float("inf")}
+
+
+@dataclass
+class NodeAccount:
+    """Sums for one node. Traffic belongs to the node whose user asked for it."""
+
+    requests: float = 0
+    failed: int = 0
+    cached_requests: float = 0
+    hits: float = 0
+    delivered: float = 0
+    # Bytes that did not come from the node's own cache.
+    fetched: float = 0
+    # Bytes that came from caches, by their distance in hops.
+    cached_by_hops: defaultdict[int, float] = field(default_factory=lambda: defaultdict(int))
+    byte_hops: float = 0
+    byte_cost: float = 0
+    # The same two if the origin had served everything.
+    origin_byte_hops: float = 0
+    origin_byte_cost: float = 0
+    byte_delay_ms: float = 0
+    stored_byte_seconds: float = 0
+    control_bytes: int = 0
+    placement_bytes: int = 0
+
+
+class Account:
+    """The sums over some intervals of one run."""
+
+    def __init__(self, setting: Setting, intervals: Iterable[Interval]) -> None:
+        self._setting = setting
+        self.seconds = 0.0
+        self.nodes = [NodeAccount() for _ in setting.network.nodes]
+        # Users' bytes by the hops that they travelled, and by their modelled round trip in ms.
+        self.by_hops: defaultdict[int, float] = defaultdict(int)
+        self.by_rtt_ms: defaultdict[float, float] = defaultdict(int)
+        self.cut_off = 0
+        # For each state of the links: bytes by the nodes that they passed, and by their
+        # producer or else the origin.
+        self._delivered: dict[Paths, defaultdict[tuple[Trail, int], float]] = {}
+        for interval in intervals:
+            self._add_interval(interval)
+        for paths, trail, home, size in self._trails():
+            self._add_trail(paths, trail, home, size)
+
+    def metrics(self) -> dict[str, Any]:
+        return self._summarise(self.nodes)
+
+    def node_metrics(self, node: int) -> dict[str, Any]:
+        return {"hits": self.nodes[node].hits, **self._summarise([self.nodes[node]])}
+
+    def link_payload(self) -> defaultdict[tuple[int, int], float]:
+        """Users' bytes by the (source, target) of each link that they crossed."""
+        payload: defaultdict[tuple[int, int], float] = defaultdict(int)
+        for paths, trail, _, size in self._trails():
+            for link in paths.along(trail):
+                payload[link.source, link.target] += size
+        return payload
+
+    def _trails(self) -> Iterator[tuple[Paths, Trail, int, float]]:
+        for paths, delivered in self._delivered.items():
+            for (trail, home), size in sorted(delivered.items()):
+                # A request that was in flight when a link changed may have crossed it.
+                crossed_cut = paths.has_cuts and any(
+                    paths.is_cut(sender, receiver) for receiver, sender in pairwise(trail)
+                )
+                yield self._setting.paths if crossed_cut else paths, trail, home, size
+
+    def _add_interval(self, interval: Interval) -> None:
+        seconds = interval.end - interval.start
+        self.seconds += seconds
+        self.cut_off += interval.cut_off
+        origin, paths = self._setting.network.origin, self._setting.paths
+        delivered = self._delivered.setdefault(
+            paths.around(interval.outage.links), defaultdict(int)
+        )
+        for (trail, producer), size in interval.delivered.items():
+            home = origin if producer is None else producer
+            delivered[paths.stops(trail, producer), home] += size
+        for number, node in enumerate(self.nodes):
+            node.requests += interval.requests[number]
+            node.failed += interval.failed[number]
+            node.cached_requests += interval.cached[number]
+            node.hits += interval.hits[number]
+        for node, usage in zip(self.nodes, interval.usage, strict=False):
+            node.stored_byte_seconds += usage.stored * seconds
+            node.control_bytes += usage.control
+            node.placement_bytes += usage.placement
+
+    def _add_trail(self, paths: Paths, trail: Trail, home: int, size: float) -> None:
+        node, origin = self.nodes[trail[0]], paths.network.origin
+        legs = [paths.toward(receiver)[sender] for receiver, sender in pairwise(trail)]
+        hops = sum(leg.hops for leg in legs)
+        node.delivered += size
+        node.fetched += size if legs else 0
+        node.byte_hops += size * hops
+        node.byte_cost += size * sum(leg.cost for leg in legs)
+        delay_ms = sum(leg.delay_ms for leg in legs)
+        node.byte_delay_ms += size * delay_ms
+        self.by_hops[hops] += size
+        self.by_rtt_ms[2 * delay_ms] += size
+        producer = None if home == origin else home
+        if paths.is_cut(origin, trail[0], producer):
+            # A hit at a node that is cut off saves what it would in the whole network.
+            paths = self._setting.paths
+        uncached = paths.from_origin(trail[0], producer)
+        node.origin_byte_hops += size * uncached.hops
+        node.origin_byte_cost += size * uncached.cost
+        if trail[-1] != origin:
+            node.cached_by_hops[hops] += size
+
+    def _summarise(self, nodes: Sequence[NodeAccount]) -> dict[str, Any]:
+        setting, unit = self._setting, self._setting.catalog.unit
+
+        def total(name: str) -> Any:
+            return sum(getattr(node, name) for node in nodes)
+
+        def per_second(amount: float) -> float:
+            return _share(amount, self.seconds)
+
+        cached = sum(sum(node.cached_by_hops.values()) for node in nodes)
+        origin_hops, origin_cost = total("origin_byte_hops"), total("origin_byte_cost")
+        return {
+            "requests": total("requests"),
+            "failed": total("failed"),
+            "hit_ratio": _share(total("cached_requests"), total("requests")),
+            "byte_hit_ratio": _share(cached, total("delivered")),
+            "ntc": per_second(setting.transport_cost(total("byte_hops"), total("byte_cost"))),
+            "aht": _mean([node.byte_hops / node.fetched for node in nodes if node.fetched]),
+            "ncc": per_second(setting.cache_energy * total("stored_byte_seconds") / unit),
+            "achr": {
+                name: _mean([_within(node, radius) for node in nodes if node.delivered])
+                for name, radius in ACHR_RADII.items()
+            },
+            "footprint_reduction": _share(origin_hops - total("byte_hops"), origin_hops),
+            "caching_gain": per_second((origin_cost - total("byte_cost")) / unit),
+            "control_bytes": total("control_bytes"),
+            "placement_bytes": total("placement_bytes"),
+            "delivered_bytes": total("delivered"),
+            "local_bytes": total("delivered") - total("fetched"),
+            "peering_bytes": max(0, cached - (total("delivered") - total("fetched"))),
+            "transit_bytes": max(0, total("delivered") - cached),
+            "ntc_without_caches": per_second(setting.transport_cost(origin_hops, origin_cost)),
+            "path_rtt_ms": _share(2 * total("byte_delay_ms"), total("delivered")),
+        }
+
+
+def _within(node: NodeAccount, radius: float) -> float:
+    near = sum(size for hops, size in node.cached_by_hops.items() if hops <= radius)
+    return near / node.delivered
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
+
+
+def _mean(values: Sequence[float]) -> float:
+    return fmean(values) if values else 0.0

@@ -1,0 +1,129 @@
+"""The keys of a scenario, with their types and defaults."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+from ..workloads.schema import MAX_OBJECTS, NotNegative, Positive, WorkloadSection
+
+FORMAT = 1
+MAX_CHUNKS = 1 << 20
+
+Mbps = Annotated[float, Meta(ge=0.001, le=1e18)]
+Percent = Annotated[float, Meta(ge=0, le=100)]
+Size = Annotated[int, Meta(ge=0)] | str
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+# The single figures of the payload account.
+Metric = Literal[
+    "requests",
+    "hit_ratio",
+    "byte_hit_ratio",
+    "ntc",
+    "aht",
+    "ncc",
+    "footprint_reduction",
+    "caching_gain",
+    "control_bytes",
+    "placement_bytes",
+    "delivered_bytes",
+    "local_bytes",
+    "peering_bytes",
+    "transit_bytes",
+    "share_of_possible_saving",
+    "path_rtt_ms",
+]
+
+Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
+
+
+class TopologySection(Struct):
+    """None stands for a default that depends on the kind of origin."""
+
+    source: str = "cost239"
+    origin: str | list[str | int] = "transit"
+    origin_cost: NotNegative | None = None
+    origin_hops: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
+    origin_delay_ms: NotNegative = 0
+    origin_bandwidth_mbps: Mbps | None = None
+    origin_loss_percent: Percent | None = None
+    producers: list[str | int] | None = None
+    # For every link between nodes, in place of what the source says.
+    bandwidth_mbps: Mbps | None = None
+    delay_ms: NotNegative | None = None
+    loss_percent: Percent | None = None
+
+
+class CatalogSection(Struct):
+    """None stands for a default that depends on the kind of workload."""
+
+    objects: Annotated[int, Meta(ge=1, le=MAX_OBJECTS)] | None = None
+    chunks: Chunks | list[Chunks] | None = None
+    chunk_size: Size | None = None
+    folder: str | None = None
+    server: Annotated[int, Meta(ge=1, le=65535)] | None = None
+
+
+class CachesSection(Struct):
+    size: Size | None = None
+    allocation: Literal["uniform", "degree", "betweenness"] = "uniform"
+    nodes: dict[str, Size] = {}
+
+
+class MetricsSection(Struct):
+    interval: Positive | None = None
+    hop_energy: NotNegative = 1
+    distance_energy: NotNegative = 1
+    cache_energy: NotNegative = 1
+    expected: bool = False
+    bound: bool | None = None
+
+
+class EmulationSection(Struct):
+    controller: Literal["os-ken", "ryu"] = "os-ken"
+    concurrency: Annotated[int, Meta(ge=1, le=1000)] = 32
+    capture: bool = False
+    datapath: Literal["user", "kernel"] = "user"
+    # None: bandwidth and loss at any pace, and delay at the real pace.
+    shape: bool | None = None
+
+
+class EventSection(Struct):
+    """One of `link`, `daemon` and `controller` says what fails."""
+
+    link: Annotated[list[str | int], Meta(min_length=2, max_length=2)] | None = None
+    daemon: str | int | None = None
+    controller: bool | None = None
+    down: NotNegative | None = None
+    # None: it stays down.
+    up: Positive | None = None
+
+
+class CheckSection(Struct):
+    """What `cachelab check` asks of one metric. With a baseline, the limits are multiples."""
+
+    # A `Metric`. As text, a misspelt one gets a suggestion rather than the whole list.
+    metric: str | None = None
+    least: float | None = None
+    most: float | None = None
+    baseline: str | None = None
+
+
+class SubmissionSection(Struct, omit_defaults=True):
+    # One of the scenario's policies, if what `cachelab check` grades is an eviction for it.
+    eviction_of: str | None = None
+
+
+class Scenario(Struct):
+    format: int = FORMAT
+    seed: Seed = 1
+    topology: TopologySection = field(default_factory=TopologySection)
+    catalog: CatalogSection = field(default_factory=CatalogSection)
+    caches: CachesSection = field(default_factory=CachesSection)
+    workload: WorkloadSection = field(default_factory=WorkloadSection)
+    metrics: MetricsSection = field(default_factory=MetricsSection)
+    emulation: EmulationSection = field(default_factory=EmulationSection)
+    event: list[EventSection] | None = None
+    submission: SubmissionSection = field(default_factory=SubmissionSection)
+    check: list[CheckSection] | None = None
+    # Each policy's class says which keys its table takes.
+    policy: list[dict[str, Any]] = []

@@ -1,0 +1,1 @@
+"""Pages and pictures, built from output folders, and the live view."""

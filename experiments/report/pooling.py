@@ -1,0 +1,102 @@
+"""Pools folders whose scenarios differ only in seed, and compares the pools."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from ..metrics.confidence import Estimate
+from ..output import comparison
+from ..output.stored import Stored
+
+
+@dataclass
+class Pool:
+    folders: list[Stored]
+    # Goes before its policies' labels; empty if there is only one pool.
+    prefix: str = ""
+
+    def accepts(self, folder: Stored) -> bool:
+        """A repeated seed is no independent sample, and an incomplete run is no sample at all."""
+        first = self.folders[0]
+        return (
+            all(f.summary["complete"] for f in (first, folder))
+            and len(first.runs) == len(folder.runs)
+            and all(folder.seed != other.seed for other in self.folders)
+            and first.conditions() == folder.conditions()
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.prefix + run["label"] for run in self.folders[0].runs]
+
+    def bound_note(self) -> str:
+        bounds = [folder.summary["bound"] for folder in self.folders]
+        if skipped := [bound for bound in bounds if bound["ntc"] is None]:
+            return self.prefix + comparison.bound_note(skipped[0])
+        note = comparison.bound_note({"ntc": fmean(bound["ntc"] for bound in bounds)})
+        return self.prefix + note + (" That is the mean over the seeds." if bounds[1:] else "")
+
+
+def short_names(folders: Sequence[Stored]) -> list[str]:
+    """Each folder's own name, or its path as given where names repeat."""
+    names = [os.path.basename(os.path.abspath(folder.path)) for folder in folders]
+    return names if len(set(names)) == len(names) else [str(folder.path) for folder in folders]
+
+
+def prefixes_of(folders: Sequence[Stored]) -> list[str]:
+    """What goes before each folder's labels."""
+    return [f"{name}: " for name in short_names(folders)] if len(folders) > 1 else [""]
+
+
+def pools_of(folders: Sequence[Stored]) -> list[Pool]:
+    pools: list[Pool] = []
+    for folder, name in zip(folders, short_names(folders), strict=True):
+        if pool := next((pool for pool in pools if pool.accepts(folder)), None):
+            pool.folders.append(folder)
+        else:
+            pools.append(Pool([folder], f"{name}: "))
+    if len(pools) == 1:
+        pools[0].prefix = ""
+    return pools
+
+
+def comparison_rows(pools: Sequence[Pool]) -> list[list[str]]:
+    rows = comparison.payload_rows([])
+    has_seeds = any(len(pool.folders) > 1 for pool in pools)
+    rows[0] += ["Seeds"] * has_seeds
+    for pool in pools:
+        for runs in zip(*(folder.runs for folder in pool.folders), strict=True):
+            label, *cells = comparison.payload_rows(runs)[1]
+            if len(runs) > 1:
+                cells = _pooled_cells([run["metrics"] for run in runs])
+            rows.append([pool.prefix + label, *cells, *[str(len(runs))] * has_seeds])
+    return rows
+
+
+def difference_rows(pools: Sequence[Pool]) -> list[list[str]]:
+    """The keys in which the pools differ; nothing if there are none."""
+    conditions = [pool.folders[0].conditions() for pool in pools]
+    rows = []
+    for key in dict.fromkeys(key for each in conditions for key in each):
+        values = [str(each.get(key, "")) for each in conditions]
+        if len(set(values)) > 1:
+            rows.append([key, *values])
+    return [["Key", *(pool.prefix.removesuffix(": ") for pool in pools)], *rows] if rows else []
+
+
+def _pooled_cells(samples: Sequence[dict[str, Any]]) -> list[str]:
+    cells = []
+    for key in comparison.TITLES:
+        estimate = Estimate.of([metrics[key] for metrics in samples])
+        is_large = key == "ntc" and estimate.mean >= 1000
+        parts = (
+            f"{value:,.0f}" if is_large else comparison.figure(key, value) for value in estimate
+        )
+        cells.append(" ± ".join(parts))
+    saved = [m["ntc_without_caches"] and 1 - m["ntc"] / m["ntc_without_caches"] for m in samples]
+    shares = [metrics["share_of_possible_saving"] for metrics in samples]
+    cells.append(f"{Estimate.of(saved):.1%}")
+    cells.append("" if None in shares else f"{Estimate.of(shares):.1%}")
+    return [*cells, f"{sum(metrics['requests'] for metrics in samples):,.0f}"]

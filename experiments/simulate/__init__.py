@@ -1,0 +1,5 @@
+"""The simulator: the daemons' nodes and the controller's directory, called in one process."""
+
+from .backend import simulate
+
+__all__ = ["simulate"]

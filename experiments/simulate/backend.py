@@ -1,0 +1,69 @@
+"""The simulate backend: runs each policy's timeline on the simulator."""
+
+import time
+from collections.abc import Iterator
+
+from ..model.experiment import Experiment
+from ..model.monitor import Monitor
+from ..model.recording import Interval, Recording
+from ..model.timeline import Event, IntervalEnd, Tick, timeline
+from ..workloads.batch import joined
+from .failures import FailingSimulation
+from .simulation import Simulation
+
+
+def simulate(experiment: Experiment, monitor: Monitor) -> None:
+    for position, spec in enumerate(experiment.policies):
+        if monitor.stop_requested:
+            return
+        recording = Recording()
+        monitor.recordings.append(recording)
+        started = time.monotonic()
+        with spec.reporting_faults():
+            simulation = (FailingSimulation if experiment.outages else Simulation)(experiment, spec)
+            for reached in _run_policy(experiment, simulation, recording, monitor, position):
+                monitor.progress(position, reached / experiment.workload.duration)
+        recording.wall_seconds = time.monotonic() - started
+
+
+def _run_policy(
+    experiment: Experiment,
+    simulation: Simulation,
+    recording: Recording,
+    monitor: Monitor,
+    position: int,
+) -> Iterator[float]:
+    """Fills in the recording, and yields the workload time reached as it goes."""
+    interval = Interval.starting(0, len(simulation.nodes))
+    is_expected = experiment.scenario.metrics.expected
+
+    def close() -> Interval:
+        with_held = experiment.keeps_holdings(interval.end)
+        interval.usage = simulation.usage(with_held)
+        monitor.observe(position, interval)
+        recording.intervals.append(interval)
+        return Interval.starting(interval.end, len(simulation.nodes), interval.outage)
+
+    for step in joined(timeline(experiment, simulation.policy), simulation.best_batch):
+        if monitor.stop_requested:
+            if interval.end > interval.start:
+                close()
+            return
+        if is_expected and isinstance(step, (IntervalEnd, Tick)) and step.time > interval.end:
+            interval.add_scaled(simulation.expected(interval.end), step.time - interval.end)
+            interval.end = step.time
+        if isinstance(step, IntervalEnd):
+            interval.end = step.time
+            interval = close()
+        elif isinstance(step, Tick):
+            simulation.tick(step)
+        elif isinstance(step, Event):
+            assert isinstance(simulation, FailingSimulation)
+            interval.outage = step.outage
+            simulation.set_outage(step.outage)
+        else:
+            simulation.serve(step, interval)
+            interval.end = float(step.times[-1])
+        yield interval.end
+    recording.reports = simulation.reports()
+    recording.complete = True

@@ -1,0 +1,162 @@
+"""A simulation in which links, daemons and the controller fail, as they would in emulation."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from cachelab.cache_app.node import Node, Usage
+from cachelab.cache_app.policies import CentralPolicy, Policy
+from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.setting import Setting
+from cachelab.controller.central import CentralPlanner
+
+from ..model.experiment import Experiment
+from ..model.outage import NO_OUTAGE, KilledDaemons, Outage
+from ..model.recording import Interval, Trail
+from ..model.timeline import Tick
+from ..workloads.batch import Batch
+from .routes import Routes
+from .simulation import Simulation
+
+
+class CutOff(Exception):
+    """No link leads to the origin."""
+
+
+class FailingRoutes(Routes):
+    """While the controller is down, the switches go on steering by what it last knew."""
+
+    def __init__(self, setting: Setting, policy: Policy, nodes: Sequence[Node]) -> None:
+        super().__init__(setting, policy)
+        self._nodes = nodes
+        self._whole = self._real_paths = setting.paths
+        self._outage = NO_OUTAGE
+
+    def set_outage(self, outage: Outage) -> None:
+        self._outage, self._real_paths = outage, self._whole.around(outage.links)
+        if outage.controller:
+            return
+        self._dead, self._paths = outage.daemons, self._real_paths
+        self._directory.reroute(self._paths)
+        for node in self._nodes if self.follow_holdings else ():
+            self._directory.update(node.id, dict.fromkeys(self._directory.objects_at(node.id), 0))
+            if node.id not in outage.daemons:
+                node.store.track_changes()
+                self.announce(node)
+
+    def reaches(self, node: int, other: int) -> bool:
+        return other not in self._outage.daemons and not self._real_paths.is_cut(other, node)
+
+    def reaches_origin(self, node: int, obj: int) -> bool:
+        return not self._real_paths.is_cut(self.origin, node, self._producer(obj))
+
+    def next_server(self, node: Node, obj: int, chunks: range) -> tuple[int, range]:
+        """A server that is dead, out of reach or has lost the chunk gives way to the origin."""
+        server, chunks = super().next_server(node, obj, chunks)
+        if self._outage is NO_OUTAGE:
+            return server, chunks
+        if server != self.origin and self._answers(server, node.id, obj, chunks):
+            return server, chunks
+        if not self.reaches_origin(node.id, obj):
+            raise CutOff
+        return self.origin, chunks
+
+    def announce(self, node: Node) -> None:
+        if not self._outage.controller:
+            super().announce(node)
+
+    def _answers(self, server: int, node: int, obj: int, chunks: range) -> bool:
+        if server in self._dead or not self.reaches(node, server):
+            return False
+        held = self._nodes[server].store.held.get(obj, 0)
+        return not self.follow_holdings or bool(held >> chunks.start & 1)
+
+    def _producer(self, obj: int) -> int | None:
+        return self._producers[obj] if self._producers else None
+
+
+class FailingSimulation(Simulation):
+    _routes: FailingRoutes
+    _outage = NO_OUTAGE
+
+    def __init__(self, experiment: Experiment, spec: PolicySpec) -> None:
+        super().__init__(experiment, spec)
+        self._spec = spec
+        self._routes = FailingRoutes(experiment.setting, self.policy, self.nodes)
+        self._killed = KilledDaemons()
+        # What the switches' counters would hold, by node and object.
+        self._requests: Counter[tuple[int, int]] = Counter()
+        self._missed_assignments: dict[int, bytes] = {}
+        self._prepare_fast_paths()
+
+    def set_outage(self, outage: Outage) -> None:
+        before, setting = self._outage, self._experiment.setting
+        self._outage = outage = NO_OUTAGE if outage == NO_OUTAGE else outage
+        for number in outage.daemons - before.daemons:
+            self._killed.keep(number, self.nodes[number].take_usage(), self.nodes[number].report())
+        for number in before.daemons - outage.daemons:
+            self.nodes[number] = Node(self._specs[number], setting.catalog)
+            if self._planner and (assignment := self._planner.last_assignment(number)):
+                self._missed_assignments[number] = assignment
+        if before.controller and not outage.controller and self._planner:
+            policy = self._spec.create()
+            assert isinstance(policy, CentralPolicy)
+            self._planner, self._missed_assignments = CentralPlanner(policy, setting), {}
+            for (client, obj), count in self._requests.items():
+                self._planner.count(client, obj, count)
+        self._routes.set_outage(outage)
+        self._prepare_fast_paths()
+
+    def serve(self, batch: Batch, interval: Interval) -> None:
+        if self._outage is NO_OUTAGE:
+            super().serve(batch, interval)
+            return
+        for client, obj in batch.requests():
+            try:
+                served = self.request(client, obj)
+            except CutOff:
+                interval.add_failure(client, is_cut_off=True)
+            else:
+                interval.add_delivery(client, served, self._catalog.producer(obj))
+
+    def request(self, client: int, obj: int) -> dict[Trail, int]:
+        if client not in self._outage.daemons:
+            return super().request(client, obj)
+        if not self._routes.reaches_origin(client, obj):
+            raise CutOff
+        return {(client, self._routes.origin): self._catalog.sizes[obj]}
+
+    def tick(self, tick: Tick) -> None:
+        if not (self._planner and self._outage.controller):
+            super().tick(tick)
+
+    def usage(self, with_held: bool) -> list[Usage]:
+        live = {node.id: node.take_usage(with_held) for node in self._live()}
+        return [self._killed.usage(node.id, live.get(node.id)) for node in self.nodes]
+
+    def reports(self) -> list[bytes]:
+        reports = self._killed.reports | {node.id: node.report() for node in self._live()}
+        return [reports[node.id] for node in self.nodes]
+
+    def _prepare_fast_paths(self) -> None:
+        """They know nothing of failures, and `serve` passes them by during one."""
+        if self._outage is NO_OUTAGE:
+            super()._prepare_fast_paths()
+
+    def _live(self) -> list[Node]:
+        return [node for node in self.nodes if node.id not in self._outage.daemons]
+
+    def _count(self, client: int, obj: int) -> None:
+        super()._count(client, obj)
+        if self._planner:
+            self._requests[client, obj] += 1
+
+    def _assign(self, assignments: dict[int, bytes]) -> None:
+        due, self._missed_assignments = self._missed_assignments | assignments, {}
+        super()._assign({node: due[node] for node in due if node not in self._outage.daemons})
+
+    def _send(self, node: Node, round: int) -> dict[int, bytes]:
+        sent = node.send(round)
+        return {peer: sent[peer] for peer in sent if self._routes.reaches(node.id, peer)}
+
+    def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
+        super()._fill(node, [run for run in wanted if self._routes.reaches_origin(node.id, run[0])])

@@ -1,0 +1,34 @@
+"""Where a miss goes in the simulator. In emulation the switches' rules decide the same."""
+
+from collections.abc import Container
+
+from cachelab.cache_app.node import Node
+from cachelab.cache_app.policies import Policy
+from cachelab.cache_app.setting import Setting
+from cachelab.controller.routing.directory import Directory
+
+
+class Routes:
+    def __init__(self, setting: Setting, policy: Policy) -> None:
+        self.origin = setting.network.origin
+        self.routing = routing = setting.routing(policy)
+        # Whether all of a node's misses take the same way.
+        self.are_fixed = routing.has_one_server(setting.catalog)
+        # Whether nodes must announce what they gain and lose.
+        self.follow_holdings = routing.uses_directory
+        self._producers = setting.catalog.producers
+        self._paths = setting.paths
+        # The nodes whose daemon the controller knows to be down.
+        self._dead: Container[int] = ()
+        self._directory = Directory(setting.paths, setting.catalog, routing.radius)
+
+    def next_server(self, node: Node, obj: int, chunks: range) -> tuple[int, range]:
+        """The server of the first chunk, and those of the chunks that are asked of it."""
+        if self.follow_holdings and not node.is_isolated:
+            return self._directory.route(node.id, obj, chunks)
+        producer = self._producers[obj] if self._producers else None
+        return self.routing.next_server(self._paths, node.id, obj, producer, self._dead), chunks
+
+    def announce(self, node: Node) -> None:
+        if changes := node.take_announcement():
+            self._directory.update(node.id, changes)

@@ -1,0 +1,1 @@
+"""What every folder uses and that is about no network: errors, text, tables and tools."""
