@@ -1,4 +1,4 @@
-from cachelab.cache_app.swarms import Allocator
+from cachelab import Allocator
 
 
 class MostlyRemote(Allocator):

@@ -1,4 +1,4 @@
-from cachelab.cache_app.eviction import Eviction
+from cachelab import Eviction
 
 
 class Newest(Eviction):

@@ -1,6 +1,6 @@
 from collections import Counter
 
-from cachelab.cache_app.policies import Policy
+from cachelab import Policy
 
 
 class SecondRequest(Policy):

@@ -6,7 +6,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 from mininet.topolib import TreeTopo
 
-from cachelab.experiments import attach
+from cachelab import attach
 
 switch = partial(OVSSwitch, datapath="user")
 net = Mininet(TreeTopo(depth=2, fanout=2), switch=switch, controller=None)

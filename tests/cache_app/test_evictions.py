@@ -11,7 +11,7 @@ from cachelab.cache_app.store import Store
 
 WHOLE = range(1)
 # Hits of libcachesim 0.3.5, by (smallest object, largest object, capacity). The cases left out
-# are those in which its ARC and S3-FIFO differ by design; see docs/measurements.md.
+# are those in which its ARC and S3-FIFO differ by design; see docs/develop/measurements.md.
 LIBCACHESIM = {
     (1, 1, 100): {
         "lru": 7459,

@@ -44,7 +44,7 @@ def test_mn_loads_our_networks():
 
 def test_the_example_attaches_caches_to_a_users_network():
     example = ROOT / "examples" / "own_mininet.py"
-    assert example.read_text() in (ROOT / "docs" / "mininet.md").read_text()
+    assert example.read_text() in (ROOT / "docs/guide/mininet.md").read_text()
     done = sandboxed(example)
     assert done.stdout.splitlines() == [
         'h1 cache-status: "s1"; fwd=miss, "s2"; fwd=miss; stored',

@@ -9,7 +9,7 @@ HEAD = "from cachelab.cache_app.policies import Policy\n"
 
 
 def test_the_guide_shows_the_example_and_it_is_short():
-    assert EXAMPLE.read_text() in (ROOT / "docs" / "writing-policies.md").read_text()
+    assert EXAMPLE.read_text() in (ROOT / "docs/guide/writing-policies.md").read_text()
     assert len(EXAMPLE.read_text().splitlines()) < 25
 
 

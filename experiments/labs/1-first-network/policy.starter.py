@@ -1,4 +1,4 @@
-from cachelab.cache_app.policies import Policy
+from cachelab import Policy
 
 
 class Mine(Policy):

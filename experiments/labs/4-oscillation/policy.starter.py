@@ -1,4 +1,4 @@
-from cachelab.cache_app.policies import PeriodicPolicy
+from cachelab import PeriodicPolicy
 
 
 class Mine(PeriodicPolicy):
