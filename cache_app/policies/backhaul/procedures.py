@@ -1,7 +1,7 @@
 """Lets a node's part in a protocol read from top to bottom, although it spans many rounds.
 
-A procedure is a generator. It yields messages for its parent or its children, and goes on with their
-answers once all have come or its timeout has run out.
+A procedure is a generator. It yields messages for its parent or its children, and goes on with
+their answers once all have come or its timeout has run out.
 """
 
 from __future__ import annotations
