@@ -26,7 +26,16 @@ class _Part(NamedTuple):
 
 
 class Greedy(CentralPolicy):
-    """The controller keeps adding the copy that lowers NTC most for each byte that it takes."""
+    """The controller keeps adding the copy that lowers NTC most for each byte that it takes.
+
+    1. At each tick, start from empty caches and every node's demand.
+    2. Add the copy, of an object at a node, that saves most per byte. If the object does not fit
+       whole, take its first chunks.
+    3. Repeat until no copy that fits saves anything.
+    4. Adopt the result if it costs less than the present placement by the share `min_gain`.
+
+    This is the standard greedy heuristic, as a central reference for the distributed policies.
+    """
 
     routing = "nearest"
 
@@ -44,7 +53,7 @@ class Greedy(CentralPolicy):
         objects = sorted({obj for rates in demand for obj in rates})
         rates = {obj: np.array([row.get(obj, 0.0) for row in demand]) for obj in objects}
         parts = _fill_caches(network, costs, rates)
-        # Measured demand wavers, and every move costs traffic.
+        # Measured demand fluctuates, and every move costs traffic.
         now, then = (_cost(network, costs, rates, choice) for choice in (self._parts, parts))
         if then >= now * (1 - self.min_gain):
             return {}

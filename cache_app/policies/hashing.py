@@ -22,7 +22,15 @@ def responsible(obj: int, caches: Sequence[int]) -> int | None:
 
 
 class Hash(Policy):
-    """Hash routing: requests for an object pass through one cache, and only that one stores it."""
+    """Hash routing: requests for an object pass through one cache, and only that one stores it.
+
+    1. A hash of the object's number picks its responsible cache.
+    2. A miss goes to that cache, which on a miss of its own asks the origin.
+    3. The reply comes back the same way, and only the responsible cache stores it.
+
+    The symmetric scheme of L. Saino, I. Psaras and G. Pavlou, "Hash-routing Schemes for Information
+    Centric Networking", ACM SIGCOMM ICN workshop, 2013.
+    """
 
     routing = "hash"
 

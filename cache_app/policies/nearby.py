@@ -1,4 +1,4 @@
-"""The baseline of Wang and Kangasharju, section VIII-C."""
+"""Nearest-replica routing within a radius."""
 
 from __future__ import annotations
 
@@ -10,7 +10,15 @@ from .baselines import NearestReplica
 
 
 class Nearby(NearestReplica):
-    """Nearby search: the cheapest holder within a radius serves; the user's own cache stores."""
+    """Nearby search: the cheapest holder within a radius serves; the user's own cache stores.
+
+    1. A miss goes to the cheapest holder within `radius` links, or to the origin if that is cheaper
+       or there is none.
+    2. The user's own cache stores the reply.
+
+    The baseline in section VIII-C of L. Wang and J. Kangasharju, "Fair Collaborative In-Network
+    Caching Game and Its Cost Analysis on General Network Topologies".
+    """
 
     radius: Annotated[int, Meta(ge=0, description="the most hops to a holder")] = 1
 

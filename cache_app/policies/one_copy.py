@@ -25,7 +25,12 @@ class OneCopy(Policy):
 
 
 class RandomChoice(OneCopy):
-    """One of the caches below the server, chosen uniformly, stores the reply."""
+    """One of the caches below the server, chosen uniformly, stores the reply.
+
+    1. On the way up, the k-th cache marks the request as its own with probability 1/k, over any
+       earlier mark.
+    2. On the way down, only the cache whose mark is left stores the reply.
+    """
 
     def claims(self, request: Request) -> bool:
         # Reservoir sampling: the choice is uniform wherever the request ends.
@@ -34,7 +39,16 @@ class RandomChoice(OneCopy):
 
 
 class CacheLessForMore(OneCopy):
-    """Cache less for more: the cache below the server with the highest betweenness stores."""
+    """Cache less for more: the cache below the server with the highest betweenness stores.
+
+    1. Before traffic, compute each node's betweenness centrality: the share of shortest paths that
+       pass through it.
+    2. On the way up, the request records the most central cache that has missed.
+    3. On the way down, only that cache stores the reply.
+
+    W. K. Chai, D. He, I. Psaras and G. Pavlou, "Cache Less for More in Information-Centric
+    Networks", IFIP Networking, 2012.
+    """
 
     def plan(self, network: NetworkView) -> list[float]:
         import networkx as nx

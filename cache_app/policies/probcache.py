@@ -13,9 +13,15 @@ from .traffic import Reply, Request
 class ProbCache(Policy):
     """ProbCache: caches store at random, the likelier the nearer the user and the more room below.
 
-    p = N / (time_window · own size) · (x / c)^c. The reply's path has c caches, with the server
-    if that is one. This is the x-th below the server. N is the capacity from the node above this
-    one down to the user.
+    1. On the way up, the request counts the caches on its path, c, and sums their capacity.
+    2. On the way down, the reply counts the caches that it has reached, x.
+    3. Each cache stores with probability N / (time_window · own size) · (x / c)^c.
+
+    c includes the server if that is a cache. N is the capacity from the node above this one down to
+    the user.
+
+    I. Psaras, W. K. Chai and G. Pavlou, "Probabilistic In-Network Caching for Information-Centric
+    Networks", ACM SIGCOMM ICN workshop, 2012.
     """
 
     time_window: Annotated[float, Meta(gt=0, description="divides every probability")] = 10

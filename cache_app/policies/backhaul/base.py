@@ -21,7 +21,7 @@ from ..budget.rounding import fill
 from ..lfu import Lfu
 from .procedures import Call, Procedure, ProcedureRunner
 from .subtree import Branch, Status, Survey
-from .tree import Place, misfits, places_in, redundancy
+from .tree import Place, model_mismatches, places_in, redundancy
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class TreePolicy(Lfu):
         return set().union(*(b.held for child, b in self.branches.items() if child != without))
 
     def best(self, worth: Mapping[int, float]) -> set[int]:
-        """The worthiest objects that fit. On a tie one that is in use stays, to save a fetch."""
+        """The most valuable objects that fit. On a tie one in use stays, to save a fetch."""
         in_use, demand = self._in_use(), self.subtree_demand
         ranks = ((-value, o not in in_use, -demand.get(o, 0), o) for o, value in worth.items())
         return {rank[-1] for rank in heapq.nsmallest(self.place.slots, ranks)}
@@ -103,7 +103,7 @@ class TreePolicy(Lfu):
     # The policy interface
 
     def check(self, network: NetworkView) -> None:
-        if found := misfits(network, places_in(network)):
+        if found := model_mismatches(network, places_in(network)):
             log.warning("%s is made for backhaul trees. %s", self.name, " ".join(found))
 
     def plan(self, network: NetworkView) -> Sequence[Any]:
@@ -193,8 +193,8 @@ class TreePolicy(Lfu):
     def _improve(self, survey: Survey, status: Status) -> Procedure[bool]:
         """Sweeps until the algorithm ends. False if a node was missed or the demand got too old."""
         is_exact, began = self.demand == "oracle", self.node.now
-        # Measured demand wavers, and every change costs traffic.
-        margin, shelf_life = (0.0, 0.0) if is_exact else (self.min_gain, self.window)
+        # Measured demand fluctuates, and every change costs traffic.
+        margin, max_age = (0.0, 0.0) if is_exact else (self.min_gain, self.window)
         cost_in_use, adopted_at = survey.full_cost - survey.saving_in_use, None
         has_ended = is_too_old = False
         while True:
@@ -210,7 +210,7 @@ class TreePolicy(Lfu):
                 return has_ended and status.is_whole
             before, status = status, (yield from self._start_job(SWEEP))
             has_ended = not self.repeats or status.iterations == before.iterations
-            is_too_old = status.is_stale and self.node.now - began >= shelf_life
+            is_too_old = status.is_stale and self.node.now - began >= max_age
 
     def _start_job(self, job: int) -> Procedure[Any]:
         self._runner.job += 1

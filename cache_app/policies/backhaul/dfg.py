@@ -9,7 +9,16 @@ from .procedures import Procedure
 
 
 class DepthFirstGreedy(TreePolicy):
-    """On a tree, depth first, each node takes the objects that lower the total cost most."""
+    """On a tree, depth first, each node takes the objects that lower the total cost most.
+
+    1. Sum the demand up the tree, and start from empty caches.
+    2. Visit the nodes depth first, from the root.
+    3. Each takes the objects that save most on the downlinks, given the choices before it.
+
+    Section 3 and figure 2 of V. Pacifici, S. Jošilo and G. Dán, "Distributed Algorithms for Content
+    Caching in Mobile Backhaul Networks", in Pacifici's doctoral thesis, "Resource Allocation in
+    Operator-owned Content Delivery Systems", KTH, 2016.
+    """
 
     name = "dfg"
     repeats = False

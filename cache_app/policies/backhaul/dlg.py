@@ -9,7 +9,17 @@ from .procedures import Procedure
 
 
 class DistributedLocalGreedy(TreePolicy):
-    """On a tree, each node in turn takes the objects that lower its own users' cost most."""
+    """On a tree, each node in turn takes the objects that lower its own users' cost most.
+
+    1. Start from the last result, with free slots filled at random.
+    2. Visit each node once, depth first.
+    3. It values an object by its own users' demand times the cost of reaching the nearest other
+       copy, and takes the most valuable. A copy below it costs nothing to reach.
+
+    The selfish baseline in section 5 of V. Pacifici, S. Jošilo and G. Dán, "Distributed Algorithms
+    for Content Caching in Mobile Backhaul Networks", in Pacifici's doctoral thesis, "Resource
+    Allocation in Operator-owned Content Delivery Systems", KTH, 2016.
+    """
 
     name = "dlg"
     repeats = False

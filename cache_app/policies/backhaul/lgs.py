@@ -36,7 +36,20 @@ def best_swap(
 
 
 class LocalGreedySwapping(TreePolicy):
-    """On a tree, a node swaps objects with its parent for ones that its subtree demands more."""
+    """On a tree, a node swaps objects with its parent for ones that its subtree demands more.
+
+    1. Start from the last result, with free slots filled at random.
+    2. For each child, find the parent's object that the child's subtree lacks and demands most, and
+       the child's least demanded object that it can spare for it.
+    3. Make the swap that saves most. Then each child may replace an object that the parent can
+       still supply by a copy of one that its subtree demands more.
+    4. The root swaps with the backbone, which holds everything.
+    5. Sweep the tree until no swap is left.
+
+    Section 4.1 and algorithm 1 of V. Pacifici, S. Jošilo and G. Dán, "Distributed Algorithms for
+    Content Caching in Mobile Backhaul Networks", in Pacifici's doctoral thesis, "Resource
+    Allocation in Operator-owned Content Delivery Systems", KTH, 2016.
+    """
 
     name = "lgs"
 

@@ -1,7 +1,17 @@
 """Lets a node's part in a protocol read from top to bottom, although it spans many rounds.
 
-A procedure is a generator. It yields messages for its parent or its children, and goes on with
-their answers once all have come or its timeout has run out.
+How it works. A policy cannot wait for an answer: it sends in one round and is called again in a
+later one. So its part is written as a generator, a *procedure*, that pauses at each `yield`:
+
+    answers = yield Call({child: question}, timeout=4)
+
+1. `ProcedureRunner` sends the call's messages in the next round, and collects the answers.
+2. It resumes the procedure when all have come, or after `timeout` rounds. A peer that stayed
+   silent has no entry in `answers`.
+3. What the procedure returns is sent to the parent, as the answer to the parent's own call.
+
+The root's procedure never returns. It starts one numbered *job* after another, such as a sweep of
+the tree. At any other node, the parent's first message of a new job starts a new procedure.
 """
 
 from __future__ import annotations
@@ -12,7 +22,7 @@ from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-FOR_EVER = sys.maxsize
+NO_TIMEOUT = sys.maxsize
 
 
 class Call(NamedTuple):
@@ -20,7 +30,7 @@ class Call(NamedTuple):
 
     messages: Mapping[int, Any]
     # Rounds.
-    timeout: int = FOR_EVER
+    timeout: int = NO_TIMEOUT
 
 
 Procedure = Generator[Call, Mapping[int, Any], T]
@@ -38,7 +48,7 @@ class ProcedureRunner:
         self._outbox: dict[int, Any] = {}
         self._awaited: set[int] = set()
         self._answers: dict[int, Any] | None = None
-        self._deadline = FOR_EVER
+        self._deadline = NO_TIMEOUT
 
     def take_messages(self) -> dict[int, Any]:
         messages, self._outbox = self._outbox, {}
@@ -54,12 +64,12 @@ class ProcedureRunner:
                 self._awaited.remove(sender)
                 self._answers[sender] = body
         if self._procedure and (not self._awaited or round >= self._deadline):
-            self._go_on(self._procedure)
+            self._resume(self._procedure)
 
     def next_round(self) -> int:
         return self.round + 1 if self._outbox else self._deadline
 
-    def _go_on(self, procedure: Procedure[Any]) -> None:
+    def _resume(self, procedure: Procedure[Any]) -> None:
         try:
             call = next(procedure) if self._answers is None else procedure.send(self._answers)
         except StopIteration as end:
@@ -68,4 +78,4 @@ class ProcedureRunner:
             self._procedure, call = None, Call({self._parent: end.value})
         self._outbox = {peer: (self.job, body) for peer, body in call.messages.items()}
         self._awaited, self._answers = set(call.messages), {}
-        self._deadline = min(self.round + call.timeout, FOR_EVER)
+        self._deadline = min(self.round + call.timeout, NO_TIMEOUT)

@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 
 
 class Proposal(NamedTuple):
-    """Node i's wish to evict an object, as far as it has climbed."""
+    """Node i's proposal to evict an object, with the terms gathered so far on its way up."""
 
     # The links between node i and the sender.
     climbed: int
@@ -42,7 +42,19 @@ class Move(NamedTuple):
 
 
 class PushDown(TreePolicy):
-    """On a tree, a node evicts an object if pushing one down from each ancestor saves more."""
+    """On a tree, a node evicts an object if pushing one down from each ancestor saves more.
+
+    1. From the leaves up, each node takes the most demanded objects that its subtree lacks.
+    2. In its turn, a node sends up what evicting each of its objects would cost.
+    3. Each ancestor within `horizon` adds what handing its best object down would save.
+    4. If the saving exceeds the cheapest eviction, the node evicts, each ancestor hands one object
+       down, and the root takes one from the backbone.
+    5. Sweep the tree, depth first, until no node moves.
+
+    Section 4.2, figures 4 and 5, of V. Pacifici, S. Jošilo and G. Dán, "Distributed Algorithms for
+    Content Caching in Mobile Backhaul Networks", in Pacifici's doctoral thesis, "Resource
+    Allocation in Operator-owned Content Delivery Systems", KTH, 2016.
+    """
 
     name = "push-down"
 

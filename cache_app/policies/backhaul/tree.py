@@ -74,7 +74,7 @@ def leaves_first(places: Sequence[Place]) -> list[int]:
     return order[::-1]
 
 
-def misfits(network: NetworkView, places: Sequence[Place]) -> list[str]:
+def model_mismatches(network: NetworkView, places: Sequence[Place]) -> list[str]:
     """The ways in which the network is not the paper's, as sentences for the user."""
     graph, found = network.paths.network, []
     uplinks = [graph.incoming[p.parent][n] for n, p in enumerate(places) if p.parent is not None]

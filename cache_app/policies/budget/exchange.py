@@ -39,7 +39,7 @@ class Exchange:
         """All the space that this node has received, and the mean price level around it."""
         level = self._level
         for other, offer in offers.items():
-            # After a lost message the two books differ. That of the lower-numbered node counts.
+            # After a lost message the two balances differ. That of the lower-numbered node counts.
             balance = -offer.balance if other < self._node else self._balances[other]
             self._balances[other] = balance + self._weights[other] * (self._excess - offer.excess)
             level += self._weights[other] * (offer.level - self._level)

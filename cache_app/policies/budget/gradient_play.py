@@ -145,7 +145,7 @@ class ScaleFreeGradientPlay(GradientPlay):
     error after the step, not before it, which keeps a long step stable.
     """
 
-    # Fractions waver with the traffic, and every swap costs a fetch.
+    # Fractions fluctuate with the traffic, and every swap costs a fetch.
     _lead = _REQUEST_STRIDE
 
     def __init__(self, sizes: Sequence[int], most: float, memory: float) -> None:

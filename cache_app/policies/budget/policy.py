@@ -40,7 +40,20 @@ class _Plan(msgspec.Struct):
 
 
 class Budget(PeriodicPolicy):
-    """Caches trade space under one network-wide budget, and hold what saves most on the path."""
+    """Caches trade space under one network-wide budget, and hold what saves most on the path.
+
+    1. Each node keeps a fraction between 0 and 1 of each object.
+    2. Requests sum these fractions on the way up, and replies sum link costs on the way down. From
+       them a node estimates what more of each object would save (equations 19 and 20).
+    3. At each tick, move the fractions up that gradient, less a price for the space used beyond the
+       node's allowance (16).
+    4. In each round, pass allowance to the neighbours that are shorter of space (17).
+    5. Round the fractions' total to a cache size, and fill it with the objects of the largest
+       fractions (section IV-D.2).
+
+    V. S. Mai, S. Ioannidis, D. Pesavento and L. Benmohamed, "Optimal Cache Allocation under
+    Network-Wide Capacity Constraint".
+    """
 
     budget: Annotated[
         float, Meta(ge=0, description="chunks in all caches together; 0: the sum of their sizes")

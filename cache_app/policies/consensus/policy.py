@@ -16,7 +16,20 @@ from .step import AgreedSteps
 
 
 class Rco(Design):
-    """Nearby nodes agree, by reduced consensus, on which block of each object each one holds."""
+    """Nearby nodes agree, by reduced consensus, on which block of each object each one holds.
+
+    1. Before traffic, give each node a segment of every object, and a cluster of nearby nodes that
+       have the other segments.
+    2. A node's decision is the start and size of its block of each object. Each node keeps
+       estimates of its own decision and of some nearby nodes'.
+    3. In each round, average the estimates with those of the peers (weights of equation 23).
+    4. Step down the gradient of the node's own cost (24), and project onto the constraints (18).
+       With step 3, this is equation 27.
+    5. At each tick, round the node's own blocks to chunks, and hold those.
+
+    K. Kvaternik, J. Llorca, D. Kilper and L. Pavel, "A Methodology for the Design of
+    Self-Optimizing, Decentralized Content-Caching Strategies".
+    """
 
     routing = "nearest"
     reduced = True
@@ -133,6 +146,15 @@ class Rco(Design):
 
 
 class Co(Rco):
-    """As rco, but unreduced: every node estimates the blocks of every node."""
+    """As rco, but unreduced: every node estimates the blocks of every node.
+
+    1. Set up segments and clusters as `Rco` does.
+    2. In each round, average the estimates of all nodes' decisions with the peers, step down the
+       gradient of the node's own cost, and project (equation 10).
+    3. At each tick, round the node's own blocks to chunks, and hold those.
+
+    K. Kvaternik, J. Llorca, D. Kilper and L. Pavel, "A Methodology for the Design of
+    Self-Optimizing, Decentralized Content-Caching Strategies".
+    """
 
     reduced = False

@@ -18,7 +18,7 @@ from .vectors import Indices, Mask, Vector, carry_over, descending, fill
 Messages = Mapping[int, Any]
 
 _NOTHING: Indices = np.zeros(0, dtype=np.int64)
-# A wish list has at least this many objects, even where the caches could not hold them.
+# A shortlist has at least this many objects, even where the caches could not hold them.
 _SHORTEST_LIST = 64
 _ROUND_OFF = 1e-9
 
@@ -50,8 +50,8 @@ class Bargain:
 
     def say(self, step: Step) -> Messages:
         seller = self.seller
-        if step is Step.WISHES:
-            return self._wish()
+        if step is Step.DEMANDS:
+            return self._set_up_buyer()
         if step is Step.OFFERS:
             shares = seller.announce(seller.shares)
             return {n: (seller.objects[seller.columns[n]], shares[n]) for n in shares}
@@ -67,8 +67,8 @@ class Bargain:
         return seller.announce(self._held) if has_news else {}
 
     def hear(self, step: Step, messages: Messages) -> None:
-        if step is Step.WISHES:
-            self._open_shop(messages)
+        if step is Step.DEMANDS:
+            self._set_up_seller(messages)
         elif step is Step.OFFERS:
             self.buyer.hear_offers(messages)
         elif step is Step.PRICES:
@@ -84,7 +84,7 @@ class Bargain:
             elif step is Step.CHECK:
                 self._leave_if_worse_off()
 
-    def _wish(self) -> Messages:
+    def _set_up_buyer(self) -> Messages:
         """Sets up the buyer, on the objects that the neighbourhood might have room for."""
         node, members = self._node, self.neighbourhood.members()
         demand, held = node.demand(), self.holdings()
@@ -104,34 +104,39 @@ class Bargain:
         listed[np.flatnonzero(~alone)[: min(useful, self._shortlist)]] = True
         self._own_choice = np.sort(objects[alone])
         by_number = np.flatnonzero(listed)[np.argsort(objects[listed])]
-        wished, worth, lacking = objects[by_number], values[by_number], ~alone[by_number]
+        shortlisted, worth, lacking = objects[by_number], values[by_number], ~alone[by_number]
 
-        served = {n: self.neighbourhood.could_serve(entry, wished) for n, entry in members.items()}
+        served = {
+            n: self.neighbourhood.could_serve(entry, shortlisted) for n, entry in members.items()
+        }
         self.can_gain = any(
             (served[n] & lacking & (sizes[by_number] <= entry.capacity)).any()
             for n, entry in members.items()
         )
         hops = {node.id: 0, **{n: entry.hops for n, entry in members.items()}}
-        earlier, self.buyer = self.buyer, Buyer(wished, worth, float(values[alone].sum()), hops)
+        earlier, self.buyer = (
+            self.buyer,
+            Buyer(shortlisted, worth, float(values[alone].sum()), hops),
+        )
         self.buyer.resume(earlier)
         self.progress = []
         if not self.can_gain:
             return {}
-        served[node.id] = np.ones(len(wished), dtype=bool)
-        return {n: (wished[mask], worth[mask] / (hops[n] + 1)) for n, mask in served.items()}
+        served[node.id] = np.ones(len(shortlisted), dtype=bool)
+        return {n: (shortlisted[mask], worth[mask] / (hops[n] + 1)) for n, mask in served.items()}
 
-    def _open_shop(self, wishes: Messages) -> None:
+    def _set_up_seller(self, demands: Messages) -> None:
         """Sets up the seller, on what it holds, what its users want, and the others' favourites."""
         held = self.holdings()
-        asked = np.concatenate([_NOTHING, *(objects for objects, _ in wishes.values())])
-        worth = np.concatenate([np.zeros(0), *(worth for _, worth in wishes.values())])
+        asked = np.concatenate([_NOTHING, *(objects for objects, _ in demands.values())])
+        worth = np.concatenate([np.zeros(0), *(worth for _, worth in demands.values())])
         asked, positions = np.unique(asked, return_inverse=True)
         interest = np.bincount(positions, worth, len(asked)) / self._sizes(asked)
         favourites = asked[descending(interest)[: self._shortlist]]
         objects = np.unique(np.concatenate([held, self.buyer.objects, favourites]))
 
         earlier = self.seller
-        self.seller = Seller(objects, self._sizes(objects), self._node.capacity, wishes)
+        self.seller = Seller(objects, self._sizes(objects), self._node.capacity, demands)
         self.seller.resume(earlier)
         if not self.can_gain:
             self.seller.pinned = np.isin(objects, self._own_choice)

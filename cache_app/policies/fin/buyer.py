@@ -39,7 +39,7 @@ class Buyer:
         self.alone = alone
         self.hops = hops
         self.weight = 1 / max(1 - alone, LEAST_GAIN)
-        # For each seller that answered, the objects that the two talk about.
+        # For each seller that answered, the objects that both have listed.
         self.columns: dict[int, Indices] = {}
         self._rows = {seller: row for row, seller in enumerate(sorted(hops, key=hops.__getitem__))}
         rings = np.arange(max(hops.values()) + 1)
@@ -69,7 +69,7 @@ class Buyer:
         self.hear_shares({seller: shares for seller, (_, shares) in offers.items()})
 
     def hear_shares(self, messages: Mapping[int, bytes]) -> None:
-        """A silent seller's last word stands."""
+        """A silent seller is taken to hold what it last announced."""
         for seller, shares in messages.items():
             if seller in self.columns:
                 self._shares[self._rows[seller]][self.columns[seller]] = unpack(shares)

@@ -23,7 +23,21 @@ from .schedule import FEWEST_ROUNDS, Step, steps
 
 
 class Fin(PeriodicPolicy):
-    """Fair in-network caching: nearby nodes bargain over what to hold, so that each one gains."""
+    """Fair in-network caching: nearby nodes bargain over what to hold, so that each one gains.
+
+    1. At each tick, a node adjusts its radius, and tells the caches within it which objects its
+       users want.
+    2. As a buyer, it raises its price for the objects of which those caches hold less than one
+       copy, and lowers it for those of which they hold more.
+    3. As a seller, it moves its fractional shares toward the objects that earn most. Steps 2 and 3
+       repeat (equation 16).
+    4. It draws whole objects by their shares, then swaps objects in its turn while that raises the
+       sum of the logarithms of the nodes' gains (2).
+    5. A node that is worse off than alone goes back to its own most demanded objects.
+
+    Algorithm 1 of L. Wang and J. Kangasharju, "Fair Collaborative In-Network Caching Game and Its
+    Cost Analysis on General Network Topologies". Steps 4 and 5 are additions.
+    """
 
     routing = "nearest"
 
@@ -68,7 +82,7 @@ class Fin(PeriodicPolicy):
 
     def send(self, round: int) -> Mapping[int, Any]:
         bargain, step = self._bargain, self._step(round)
-        if step is Step.WISHES and bargain.demand:
+        if step is Step.DEMANDS and bargain.demand:
             bargain.neighbourhood.adjust(bargain.buyer.utility, self.min_gain)
         messages, me = dict(bargain.say(step)), self.node.id
         self._to_self = {me: messages.pop(me)} if me in messages else {}

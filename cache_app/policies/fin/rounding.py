@@ -1,7 +1,7 @@
 """From shares to whole objects, which the paper leaves open.
 
-Like nodes get like shares, so keeping the largest would put the same objects everywhere.
-Each node draws its objects by chance instead, and then mends the draw when its turn comes.
+Similar nodes get similar shares, so keeping the largest would put the same objects everywhere.
+Each node draws its objects by chance instead, and then improves the draw when its turn comes.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from .vectors import Indices, Mask, Vector, descending
 
 _MOST_EXCHANGES = 8
 _SINGLES = 4
-# An exchange must win this share of what it gives up: demand wavers, and moves cost traffic.
+# An exchange must win this share of what it gives up: demand varies, and moves cost traffic.
 _INERTIA = 0.02
 
 

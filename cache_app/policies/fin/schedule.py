@@ -8,7 +8,7 @@ from functools import cache
 
 class Step(Enum):
     # The opening: buyers list the objects that they want, and sellers those that they may hold.
-    WISHES = auto()
+    DEMANDS = auto()
     OFFERS = auto()
     # One iteration of (16).
     PRICES = auto()
@@ -31,7 +31,7 @@ def steps(rounds: int) -> tuple[Step, ...]:
     pairs = (rounds - _CHECKS - 3) // 2
     iterations = max(1, pairs * 2 // 5)
     planned = (
-        Step.WISHES,
+        Step.DEMANDS,
         Step.OFFERS,
         *(Step.PRICES, Step.SHARES) * iterations,
         Step.DRAW,

@@ -18,24 +18,24 @@ class Seller:
         objects: Indices,
         sizes: Indices,
         capacity: int,
-        wishes: Mapping[int, tuple[Indices, Vector]],
+        demands: Mapping[int, tuple[Indices, Vector]],
     ) -> None:
-        """`wishes` has each buyer's objects, and what an only copy here would add to (3)."""
+        """`demands` has each buyer's objects, and what an only copy here would add to (3)."""
         self.objects = objects
         self.sizes = sizes
         self.capacity = capacity
         # Objects that are held whatever the prices.
         self.pinned = np.zeros(len(objects), dtype=bool)
         self.shares = np.zeros(len(objects))
-        # For each buyer, the objects that the two talk about.
+        # For each buyer, the objects that both have listed.
         self.columns: dict[int, Indices] = {}
-        self._rows = {buyer: row for row, buyer in enumerate(wishes)}
-        self._most_worth = np.zeros((len(wishes), len(objects)))
-        for buyer, (wanted, worth) in wishes.items():
+        self._rows = {buyer: row for row, buyer in enumerate(demands)}
+        self._most_worth = np.zeros((len(demands), len(objects)))
+        for buyer, (wanted, worth) in demands.items():
             self.columns[buyer] = np.flatnonzero(np.isin(objects, wanted))
             self._most_worth[self._rows[buyer]] = carry_over(wanted, worth, objects)
         self._prices = np.zeros_like(self._most_worth)
-        self._weights = np.zeros((len(wishes), 1))
+        self._weights = np.zeros((len(demands), 1))
 
     def resume(self, earlier: Seller) -> None:
         self.shares = carry_over(earlier.objects, earlier.shares, self.objects)

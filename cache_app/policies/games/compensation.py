@@ -1,8 +1,8 @@
-"""Paper D's algorithms with payments, AC (figure 4) and OC (figure 5).
+"""The algorithms with payments: aggregate-value (AC) and object-value (OC) compensation.
 
 A time step takes three rounds: nodes announce what they hold, those in turn propose an update,
 and their neighbours make offers. An offer that deters an update stands as a payment per second.
-The paper repeats that proposal in every turn; here it rests until either side has news.
+The paper repeats that proposal in every turn; here it is repeated only after a change.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from msgspec import Meta
 from ..base import NetworkView
 from .messages import on_topic
 from .offers import Proposal, aggregate_value, object_values
-from .opt_out import FreeToLeave
+from .opt_out import OptOutPlayer
 from .player import IN_WHAT_ORDER, WHO_UPDATES
 from .reply import exceeds
 from .schedules import TurnOrder
@@ -33,7 +33,7 @@ class _Promise(NamedTuple):
     stake: list[float]
 
 
-class Compensation(FreeToLeave):
+class Compensation(OptOutPlayer):
     """An update is made only if it gains more than the neighbours offer, so total cost falls."""
 
     rounds_per_step = 3
@@ -77,8 +77,8 @@ class Compensation(FreeToLeave):
         if self._income.keys() & on_topic(messages, "withdraw"):
             self._reopen()
         if phase == ANNOUNCE and self.wants_to_move(step):
-            self._proposed = wish = self.wish()
-            proposal = Proposal(sorted(self.held - wish), sorted(wish - self.held))
+            self._proposed = preferred = self.preferred()
+            proposal = Proposal(sorted(self.held - preferred), sorted(preferred - self.held))
             self.outbox.put(self.node.neighbours, "propose", list(proposal))
 
     def next_round(self, round: int) -> int:
@@ -135,7 +135,17 @@ class Compensation(FreeToLeave):
 
 
 class Ac(Compensation):
-    """Neighbours offer an operator what its whole update would cost them, to deter it."""
+    """Neighbours offer an operator what its whole update would cost them, to deter it.
+
+    1. In its turn, a node proposes its best reply to its neighbours.
+    2. Each offers one amount: what the whole update would add to its own cost (equation 12).
+    3. The node updates if it gains more than the sum of the offers. Otherwise it takes the payments
+       and keeps its objects.
+    4. With `opt_out`, once all have settled, a node that is worse off than alone stops sharing.
+
+    Aggregate-value compensation, figures 4 and 6 of V. Pacifici and G. Dán, "Distributed Algorithms
+    for Content Allocation in Interconnected Content Distribution Networks", IEEE INFOCOM, 2015.
+    """
 
     # Two proposers with a common neighbour could together cost it more than it offers.
     schedule: Annotated[Literal["single", "2-independent"], WHO_UPDATES] = "2-independent"
@@ -145,7 +155,16 @@ class Ac(Compensation):
 
 
 class Oc(Compensation):
-    """As ac, but with an offer for each evicted object, so more operators can update at once."""
+    """As ac, but with an offer for each evicted object, so more operators can update at once.
+
+    1. In their turn, nodes that are not neighbours propose their best replies.
+    2. For each object to be evicted, a neighbour that fetches it there offers what it would lose if
+       all the proposed evictions were made.
+    3. The node updates if it gains more than the sum of the offers, and opts out as in `Ac`.
+
+    Object-value compensation, figures 5 and 6 of V. Pacifici and G. Dán, "Distributed Algorithms
+    for Content Allocation in Interconnected Content Distribution Networks", IEEE INFOCOM, 2015.
+    """
 
     schedule: Annotated[Literal["single", "1-independent", "2-independent"], WHO_UPDATES] = (
         "1-independent"

@@ -1,4 +1,8 @@
-"""What content costs one node: paper C's equation 2, paper D's 2 to 4, and paper E's 1."""
+"""What content costs one node.
+
+This is equation 2 of the convergence paper, 2 to 4 of the CDN paper and 1 of the peering paper.
+The package's docstring gives their titles.
+"""
 
 from __future__ import annotations
 
@@ -52,7 +56,7 @@ class Costs:
         return True
 
     def hear(self, neighbour: int, objects: Iterable[int]) -> bool:
-        """Takes all that a neighbour now offers. True if that is news."""
+        """Takes all that a neighbour now offers. True if that has changed."""
         before, now = self.offered.get(neighbour, frozenset()), frozenset(objects)
         self.offered[neighbour] = now
         for obj in before ^ now:
@@ -84,7 +88,7 @@ class Costs:
         return self.demand.get(obj, 0.0) * self.catalog.sizes[obj] / self.catalog.unit
 
     def worth(self, obj: int, holders: Iterable[int] | None = None) -> float:
-        """The cost saved for each chunk of room that the object takes: paper D's equation 3."""
+        """The cost saved per chunk of room that the object takes: equation 3 of the CDN paper."""
         return self.demand.get(obj, 0.0) * (self.price(obj, holders) - self.alpha)
 
     def saving(self, objects: Iterable[int], holders: Iterable[int] | None = None) -> float:
@@ -99,7 +103,7 @@ class Costs:
         )
 
     def saving_over_no_caches(self, held: frozenset[int]) -> float:
-        """What its own cache and its neighbours' save: the numerator of paper D's equation 5."""
+        """What its own and its neighbours' caches save: the CDN paper's equation 5, numerator."""
         fetched = self.busy.keys() - held
         return self.saving(held, ()) + fsum(
             self.volume(obj) * (self.price(obj, ()) - self.price(obj)) for obj in fetched

@@ -1,4 +1,8 @@
-"""What a node offers a neighbour for giving up a planned update: paper D's figures 4 and 5."""
+"""What a node offers a neighbour for giving up a planned update.
+
+Figures 4 and 5 of Pacifici and Dán, "Distributed Algorithms for Content Allocation in
+Interconnected Content Distribution Networks".
+"""
 
 from __future__ import annotations
 

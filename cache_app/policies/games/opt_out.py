@@ -1,7 +1,10 @@
-"""Paper D's opt-out scheme (figure 6): who is worse off than alone when all have settled, leaves.
+"""The opt-out scheme: once all have settled, a node that is worse off than alone stops sharing.
+
+Figure 6 of Pacifici and Dán, "Distributed Algorithms for Content Allocation in
+Interconnected Content Distribution Networks".
 
 No node sees that all have settled. So at regular checkpoints each node with work to do floods
-that fact, and a checkpoint of which nothing was heard by the next one was quiet everywhere.
+that fact, and if no such flood has arrived by the next checkpoint, all had settled.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from .player import Player
 from .reply import exceeds, in_isolation
 
 
-class FreeToLeave(Player):
+class OptOutPlayer(Player):
     """A node that is out holds its best objects in isolation, and only passes on floods."""
 
     opt_out: Annotated[
@@ -44,10 +47,10 @@ class FreeToLeave(Player):
     def shared(self) -> frozenset[int]:
         return frozenset() if self.is_out else self.held
 
-    def wish(self) -> frozenset[int]:
+    def preferred(self) -> frozenset[int]:
         if self.is_out:
             self.rest()
-        return super().wish()
+        return super().preferred()
 
     def restart(self, round: int) -> None:
         super().restart(round)

@@ -1,4 +1,4 @@
-"""Content peering among autonomous caches: Pacifici and Dán, paper E.
+"""Content peering among autonomous caches, after Pacifici and Dán.
 
 A tick ends one time slot and starts the next. Within a slot an ISP judges each object that its
 users fetch by the demand and the peers' summaries that it had at the slot's start.
@@ -28,7 +28,19 @@ _REPEAT_SLOTS = 100
 
 
 class Peering(PeriodicPolicy):
-    """Content peering: each node keeps the replies that save it most, given what its peers hold."""
+    """Content peering: each node keeps the replies that save it most, given what its peers hold.
+
+    1. Between time slots, a node tells its peers what it holds, if that has changed.
+    2. A miss goes to a peer that holds the object, or else to the origin.
+    3. The `schedule` says which nodes may update in a slot.
+    4. Such a node stores a requested object if that saves more than the objects that it must evict
+       (equation 4). An object that a peer holds saves less.
+
+    V. Pacifici and G. Dán, "Coordinated Selfish Distributed Caching for Peering Content-centric
+    Networks", in Pacifici's doctoral thesis, "Resource Allocation in Operator-owned Content
+    Delivery Systems", KTH, 2016. An earlier version is "Content-peering Dynamics of Autonomous
+    Caches in a Content-centric Network", IEEE INFOCOM, 2013.
+    """
 
     routing = "nearest"
 

@@ -1,4 +1,4 @@
-"""What the policies of papers C and D share: a node that holds objects and waits for its turn."""
+"""What `best-reply`, `ac` and `oc` share: a node that holds objects and waits for its turn."""
 
 from __future__ import annotations
 
@@ -81,7 +81,7 @@ class Player(PeriodicPolicy):
         self._updates: list[tuple[int, list[int]]] = []
         self._has_new_demand = False
         # What this node would hold if it were its turn; None until that is worked out.
-        self._wish: frozenset[int] | None = None
+        self._preferred: frozenset[int] | None = None
         self.held = frozenset()
         if node.plan["held"]:
             self.hold(frozenset(node.plan["held"]))
@@ -99,7 +99,7 @@ class Player(PeriodicPolicy):
 
     def reconsider(self) -> None:
         """Demand has changed, or what this node or a neighbour holds."""
-        self._wish = None
+        self._preferred = None
 
     def shared(self) -> frozenset[int]:
         """The objects that neighbours may fetch here."""
@@ -107,21 +107,25 @@ class Player(PeriodicPolicy):
 
     # Moves
 
-    def wish(self) -> frozenset[int]:
-        if self._wish is None:
+    def preferred(self) -> frozenset[int]:
+        if self._preferred is None:
             reply = best_reply if self.step == "best" else lazy_reply
-            self._wish = reply(self.costs, self.held, self.node.capacity)
-        return self._wish
+            self._preferred = reply(self.costs, self.held, self.node.capacity)
+        return self._preferred
 
     def rest(self) -> None:
         """Makes no move until there is something to reconsider."""
-        self._wish = self.held
+        self._preferred = self.held
 
     def wants_to_move(self, step: int) -> bool:
-        return self._wish != self.held and self.turns.includes(step) and self.wish() != self.held
+        return (
+            self._preferred != self.held
+            and self.turns.includes(step)
+            and self.preferred() != self.held
+        )
 
     def has_work(self) -> bool:
-        return bool(self.outbox) or self._has_new_demand or self.wish() != self.held
+        return bool(self.outbox) or self._has_new_demand or self.preferred() != self.held
 
     def update(self, round: int, objects: frozenset[int]) -> None:
         self._updates.append((round, sorted(objects ^ self.held)))
@@ -157,7 +161,7 @@ class Player(PeriodicPolicy):
     def next_round(self, round: int) -> int:
         if self.outbox:
             return round + 1
-        if self._wish == self.held:
+        if self._preferred == self.held:
             return NEVER
         return self.turns.next_from(round // self.rounds_per_step + 1) * self.rounds_per_step
 
@@ -175,7 +179,7 @@ class Player(PeriodicPolicy):
     # Results
 
     def saving_ratio(self) -> float | None:
-        """Paper D's equation 5. None for a node that would save nothing in isolation."""
+        """Equation 5 of the CDN paper. None for a node that would save nothing in isolation."""
         alone = self.costs.saving(in_isolation(self.costs, self.node.capacity), ())
         return self.costs.saving_over_no_caches(self.held) / alone if alone else None
 

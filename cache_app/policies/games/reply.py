@@ -1,4 +1,4 @@
-"""A node's moves: the best reply (paper C, definition 1) and the lazy step (definition 4).
+"""A node's moves: the best reply and the lazy step (the convergence paper's definitions 1 and 4).
 
 Objects are cached whole. With equal sizes the best reply is exact. With unequal sizes it is a
 knapsack problem, filled greedily by worth, and the result is taken only if it lowers the cost.
@@ -20,7 +20,7 @@ def exceeds(amount: float, other: float) -> bool:
 
 
 def in_isolation(costs: Costs, capacity: int) -> frozenset[int]:
-    """The best allocation without neighbours: paper C's a(0), and paper D's A^I."""
+    """The best allocation without neighbours: the papers' a(0) and A^I."""
     return _fill(costs, costs.ranking(), capacity)
 
 

@@ -1,4 +1,4 @@
-"""Updates without payments: paper C's dynamics, and paper D's Local-Greedy (its figure 1)."""
+"""Updates without payments: best-reply dynamics, and Local-Greedy."""
 
 from __future__ import annotations
 
@@ -14,12 +14,24 @@ from .schedules import Schedule
 from .summary import cycle_length
 
 # How often a node makes the same move in the same position before it takes that for a cycle.
-# More than once, because a random order can leave a cycle (paper C, theorem 3).
+# More than once, because a random order can leave a cycle (theorem 3 of the convergence paper).
 REPEATS = 5
 
 
 class BestReply(Player):
-    """In its turn, each node caches what saves it most, given what its neighbours hold."""
+    """In its turn, each node caches what saves it most, given what its neighbours hold.
+
+    1. Each node starts with the objects that would be best without neighbours, and tells its
+       neighbours what it holds whenever that changes.
+    2. In each time step, the `schedule` says which nodes may update.
+    3. Such a node values each object by its demand times the extra cost of fetching it from a
+       neighbour or the origin, and holds the most valuable. With `step = "lazy"` it makes one swap.
+    4. When no node can improve, the allocation is a Nash equilibrium. A node that keeps making the
+       same move in the same position stops, and reports a cycle.
+
+    V. Pacifici and G. Dán, "Convergence in Player-Specific Graphical Resource Allocation Games",
+    IEEE Journal on Selected Areas in Communications 30(11), 2012.
+    """
 
     rounds: Annotated[int, Meta(ge=0, description="time steps per tick")] = 60
     pre_rounds: Annotated[int, Meta(ge=0, description="time steps before traffic starts")] = 300
@@ -40,7 +52,7 @@ class BestReply(Player):
         position = hash((self.held, frozenset(self.costs.offered.items())))
         if self._moves_from[position] < REPEATS:
             self._moves_from[position] += 1
-            self.update(round, self.wish())
+            self.update(round, self.preferred())
         else:
             self._saw_cycle = True
             self.rest()
@@ -64,6 +76,13 @@ class BestReply(Player):
 
 
 class LocalGreedy(BestReply):
-    """One operator at a time lowers its own cost, without payments. It may never settle."""
+    """One operator at a time lowers its own cost, without payments. It may never settle.
+
+    1. In each time step, one node is chosen.
+    2. It takes its best reply to what its neighbours hold, as in `BestReply`, and tells them.
+
+    Figure 1 of V. Pacifici and G. Dán, "Distributed Algorithms for Content Allocation in
+    Interconnected Content Distribution Networks", IEEE INFOCOM, 2015.
+    """
 
     schedule: Annotated[Schedule, WHO_UPDATES] = "single"

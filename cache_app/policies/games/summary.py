@@ -39,7 +39,7 @@ def updates_in_order(reports: Reports) -> list[tuple[int, int, list[int]]]:
 
 def cycle_length(reports: Reports) -> int | None:
     """The updates after which the whole network's allocation first came back, if it did."""
-    # Each copy flips the same bits as it comes and goes, so equal allocations have equal prints.
+    # Zobrist hashing: a copy flips the same bits as it comes and goes, so equal allocations match.
     fingerprint, count = 0, 0
     seen = {fingerprint: count}
     for _, together in itertools.groupby(updates_in_order(reports), key=lambda update: update[1]):
