@@ -6,7 +6,15 @@ from .parts import Queue, RoomFirst
 class Arc(RoomFirst):
     """Adaptive replacement: balances chunks used once against chunks used again.
 
-    Megiddo and Modha's lists T1, T2, B1 and B2 and their target p are all measured in bytes.
+    1. A new chunk enters the recent list, T1. A hit moves it to the back of the frequent list, T2.
+    2. Evict the oldest of T1 if T1 is longer than its target p, and otherwise the oldest of T2.
+    3. Remember the victim's key as a ghost, in B1 or B2.
+    4. A chunk that returns from B1 raises p, and one from B2 lowers it. Either enters T2.
+
+    The four lists and p are measured in bytes.
+
+    N. Megiddo and D. S. Modha, "ARC: A Self-Tuning, Low Overhead Replacement Cache", USENIX FAST,
+    2003.
     """
 
     def __init__(self, capacity: int, random: Random) -> None:

@@ -5,7 +5,12 @@ from .base import Eviction
 
 
 class Fifo(Eviction):
-    """Evicts the chunk that was stored first."""
+    """Evicts the chunk that was stored first.
+
+    1. A new chunk joins the back of a queue.
+    2. A hit changes nothing.
+    3. The chunk at the front is evicted.
+    """
 
     def __init__(self, capacity: int, random: Random) -> None:
         super().__init__(capacity, random)

@@ -10,8 +10,12 @@ from .parts import Ranking
 class Gdsf(Eviction):
     """Greedy-dual size frequency: evicts the lowest age + requests / size, perhaps the newcomer.
 
-    A chunk's age is the score of the latest victim before its last use. Of equals, the one that
-    was used least recently goes.
+    1. When a chunk is stored or hit, its score becomes the cache's age + its requests / its size.
+    2. Evict the chunk with the lowest score; of equals, the one that was used least recently.
+    3. The victim's score becomes the cache's age, so chunks that are no longer used fall behind.
+
+    L. Cherkasova, "Improving WWW Proxies Performance with Greedy-Dual-Size-Frequency Caching
+    Policy", HP Laboratories technical report HPL-98-69, 1998.
     """
 
     def __init__(self, capacity: int, random: Random) -> None:

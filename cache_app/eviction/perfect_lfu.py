@@ -5,7 +5,15 @@ from .lfu import Lfu
 
 
 class PerfectLfu(Lfu):
-    """Evicts the chunk with the fewest requests ever, whether or not it was stored for them."""
+    """Evicts the chunk with the fewest requests ever, whether or not it was stored for them.
+
+    1. Count every request for a chunk, hit or miss.
+    2. Evict the stored chunk with the lowest count; of equals, the one that was stored first.
+    3. Keep its count, for when it comes back.
+
+    Perfect LFU, as in L. Breslau, P. Cao, L. Fan, G. Phillips and S. Shenker, "Web Caching and
+    Zipf-like Distributions: Evidence and Implications", IEEE INFOCOM, 1999.
+    """
 
     def __init__(self, capacity: int, random: Random) -> None:
         super().__init__(capacity, random)

@@ -4,7 +4,11 @@ from .parts import RoomFirst
 
 
 class RandomEviction(RoomFirst):
-    """Evicts a chunk chosen uniformly, but never the newcomer."""
+    """Evicts a chunk chosen uniformly, but never the newcomer.
+
+    1. Until the new chunk fits, evict one of the others, each with the same chance.
+    2. Then store it. Hits change nothing.
+    """
 
     def __init__(self, capacity: int, random: Random) -> None:
         super().__init__(capacity, random)

@@ -11,8 +11,16 @@ _MOST_HITS = 3
 class S3Fifo(RoomFirst):
     """S3-FIFO: a small queue sifts out chunks that are seldom reused; a main one keeps the rest.
 
-    The small queue's share is a tenth. The keys that it evicts stay as ghosts, as many as would
-    fill the main queue, and a ghost that returns enters the main queue at once.
+    1. A new chunk enters the small queue, whose share is a tenth. Hits are counted, up to 3.
+    2. Evict from the small queue, unless the main one is over its share.
+    3. The small queue's oldest chunk moves to the main queue if it has 2 hits or more. Otherwise it
+       is evicted, and its key stays as a ghost.
+    4. The main queue's oldest chunk is evicted if it has no hits. Otherwise it loses one and goes
+       to the back.
+    5. A ghost that returns enters the main queue at once. As many ghosts are kept as would fill it.
+
+    J. Yang, Y. Zhang, Z. Qiu, Y. Yue and K. V. Rashmi, "FIFO Queues are All You Need for Cache
+    Eviction", ACM SOSP, 2023.
     """
 
     def __init__(self, capacity: int, random: Random) -> None:

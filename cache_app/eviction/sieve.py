@@ -6,7 +6,16 @@ from .parts import Queue, RoomFirst
 
 
 class Sieve(RoomFirst):
-    """SIEVE: a hand sweeps from old to new, and evicts the first chunk with no new hit."""
+    """SIEVE: a hand sweeps from old to new, and evicts the first chunk with no new hit.
+
+    1. Chunks stay in order of arrival. A hit marks a chunk as visited.
+    2. To evict, the hand moves toward the newest chunk, and clears each mark that it passes. Past
+       the newest, it starts again at the oldest.
+    3. The first chunk without a mark is evicted, and the hand stays there.
+
+    Y. Zhang, J. Yang, Y. Yue, Y. Vigfusson and K. V. Rashmi, "SIEVE is Simpler than LRU: an
+    Efficient Turn-Key Eviction Algorithm for Web Caches", USENIX NSDI, 2024.
+    """
 
     def __init__(self, capacity: int, random: Random) -> None:
         super().__init__(capacity, random)

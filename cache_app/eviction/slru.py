@@ -5,7 +5,16 @@ from .parts import Queue
 
 
 class Slru(Eviction):
-    """Segmented LRU: chunks start on probation, and a hit moves them to the protected half."""
+    """Segmented LRU: chunks start on probation, and a hit moves them to the protected half.
+
+    1. A new chunk joins the back of the probation queue.
+    2. A hit moves a chunk to the back of the protected queue.
+    3. When that queue outgrows half the cache, its front goes to the back of probation.
+    4. When probation outgrows its half, or the cache is full, its front is evicted.
+
+    R. Karedla, J. S. Love and B. G. Wherry, "Caching Strategies to Improve Disk System
+    Performance", IEEE Computer 27(3), 1994.
+    """
 
     def __init__(self, capacity: int, random: Random) -> None:
         super().__init__(capacity, random)

@@ -1,4 +1,4 @@
-"""Section 5.2."""
+"""One-step look-ahead (OLA)."""
 
 from __future__ import annotations
 
@@ -13,8 +13,13 @@ from .water_filling import Curve, Hyperbola, fill
 class OneStepLookAhead(Allocator):
     """One-step look-ahead: the least incoming traffic for the peers that are there now.
 
-    Equation 7, with the traffic of equations 15 to 17. A swarm with no incoming traffic to save
-    gets nothing.
+    1. From each swarm's present peers, write its incoming traffic as a function of the cache's rate
+       κ (equations 15 to 17).
+    2. Split the bandwidth by water-filling, so that the sum is least (equation 7). A swarm with no
+       incoming traffic to save gets nothing.
+
+    Section 5.2 of V. Pacifici, F. Lehrieder and G. Dán, "Cache Bandwidth Allocation for P2P File
+    Sharing Systems to Minimize Inter-ISP Traffic", IEEE/ACM Transactions on Networking, 2014.
     """
 
     def allocate(self, swarms: Sequence[Swarm], bandwidth: float, peers: Peers) -> Sequence[float]:

@@ -1,4 +1,4 @@
-"""Section 5.4.2."""
+"""Smallest-ratio priority (SRP)."""
 
 from __future__ import annotations
 
@@ -12,9 +12,14 @@ from .dds import DemandDriven
 class SmallestRatioPriority(Allocator):
     """Smallest-ratio priority: first the swarm with the fewest local leechers per remote peer.
 
-    What a swarm cannot use goes to the next (section 6.1.1), so each in turn gets the rate that
-    fills its leechers' links in equation 2. The rest, in the same order, competes with the peers
-    for those links. Bandwidth beyond all demand leaves nothing to rank, and is shared as by DDS.
+    1. Rank the swarms by local leechers / remote peers, smallest first.
+    2. Give each in turn the rate that, with its peers' uploads, fills its leechers' links (equation
+       2). What a swarm cannot use goes to the next (section 6.1.1).
+    3. Hand out the rest in the same order, up to the links' whole rate.
+    4. If bandwidth is left even then, there is nothing to rank: share all of it as `dds` does.
+
+    Section 5.4.2 of V. Pacifici, F. Lehrieder and G. Dán, "Cache Bandwidth Allocation for P2P File
+    Sharing Systems to Minimize Inter-ISP Traffic", IEEE/ACM Transactions on Networking, 2014.
     """
 
     def allocate(self, swarms: Sequence[Swarm], bandwidth: float, peers: Peers) -> Sequence[float]:

@@ -1,4 +1,4 @@
-"""Section 5.3."""
+"""Steady-state optimal allocation (SSO)."""
 
 from __future__ import annotations
 
@@ -21,12 +21,18 @@ DRIFT = 0.05
 class SteadyStateOptimal(Allocator):
     """Steady-state optimal: the fixed rates with the least incoming traffic in the long run.
 
-    Equation 14: the traffic of equations 15 to 17 among the peers of equations 10 to 13. Only the
-    arrival rates count. The traffic is often concave in κ until the local leechers' links are
-    full, so the optimum may serve some swarms fully and others, though alike, not at all.
+    1. From each swarm's arrival rates, work out its peers in the steady state for any cache rate κ
+       (equations 10 to 13), and their incoming traffic (15 to 17).
+    2. Search for the split of the bandwidth with the least total (14).
+    3. Keep it until an arrival rate has changed by 5%.
+    4. With `lend`, pass the rates of swarms without local leechers to the others, as the cache that
+       the paper measures does (section 6.1.2). The model leaves them idle.
 
-    Section 5.3 leaves a rate idle while its swarm has no local leecher. The cache that the paper
-    measures lends it to the others (section 6.1.2).
+    The traffic is often concave in κ until the local leechers' links are full, so the optimum may
+    serve some swarms fully and others, though alike, not at all.
+
+    Section 5.3 of V. Pacifici, F. Lehrieder and G. Dán, "Cache Bandwidth Allocation for P2P File
+    Sharing Systems to Minimize Inter-ISP Traffic", IEEE/ACM Transactions on Networking, 2014.
     """
 
     lend: Annotated[bool, Meta(description="Whether idle rates go to the other swarms.")] = True
