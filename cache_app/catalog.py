@@ -9,7 +9,18 @@ import msgspec
 
 from cachelab.topos import addresses
 
-from .chunks import ONLY_CHUNK
+from .chunks import ONLY_CHUNK, lowest_bit
+
+_ADDRESS_BITS = 32
+
+
+def _bits_to_number(count: int) -> int:
+    """The fewest bits that give each of `count` things its own number."""
+    return (count - 1).bit_length()
+
+
+def _floor_log2(number: int) -> int:
+    return number.bit_length() - 1
 
 
 class Catalog(msgspec.Struct, dict=True):
@@ -55,7 +66,8 @@ class Catalog(msgspec.Struct, dict=True):
     @cached_property
     def chunk_bits(self) -> int:
         """The bits needed to number any object's chunks."""
-        return (-(-max(self.sizes) // self.chunk_size) - 1).bit_length()
+        most_chunks = -(-max(self.sizes) // self.chunk_size)
+        return _bits_to_number(most_chunks)
 
     @cached_property
     def has_one_chunk_each(self) -> bool:
@@ -75,7 +87,8 @@ class ContentAddresses:
             self.used += self.block_size(obj)
 
     def block_size(self, obj: int) -> int:
-        return 1 << (len(self._catalog.chunks(obj)) - 1).bit_length()
+        """The number of the object's chunks, rounded up to a power of two."""
+        return 1 << _bits_to_number(len(self._catalog.chunks(obj)))
 
     def ip(self, obj: int, chunk: int) -> str:
         return addresses.dotted(self._starts[obj] + chunk)
@@ -97,9 +110,10 @@ class ContentAddresses:
             stop = self.block_size(obj)
         prefixes = []
         while at < stop:
-            bits = (stop - at).bit_length() - 1
+            # A prefix covers 2**bits addresses: no more than are left, and aligned to its size.
+            bits = _floor_log2(stop - at)
             if at:
-                bits = min(bits, (at & -at).bit_length() - 1)
-            prefixes.append((self._starts[obj] + at, 32 - bits))
+                bits = min(bits, _floor_log2(lowest_bit(at)))
+            prefixes.append((self._starts[obj] + at, _ADDRESS_BITS - bits))
             at += 1 << bits
         return prefixes

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from .catalog import Catalog
-from .chunks import first_run, mask_of, runs
+from .chunks import first_run, lowest_bit, mask_of, runs
 from .demand import Demand
 from .hooks import overrides
 from .placement import PolicyError, size_of, to_masks
@@ -124,21 +124,24 @@ class Node:
 
     def next_request(self, obj: int, needed: int) -> Request:
         """The next part of a user's request. Stored parts go first, before a fill evicts them."""
-        return Request(obj, first_run(needed & self.store.held.get(obj, 0) or needed), self.id)
+        stored = needed & self.store.held.get(obj, 0)
+        return Request(obj, first_run(stored or needed), self.id)
 
     def held_run(self, request: Request) -> range | None:
         """The stored chunks at the start of the request."""
         held, chunks = self.store.held.get(request.object, 0), request.chunks
-        if not held or not held >> chunks.start & 1 or not chunks:
+        holds_first = held and held >> chunks.start & 1
+        if not holds_first or not chunks:
             return None
         return chunks if len(chunks) == 1 else first_run(held & mask_of(chunks))
 
     def missing_run(self, request: Request) -> range:
         """The chunks to ask for after a miss: up to the next one that is stored."""
-        held = self.store.held.get(request.object, 0) >> request.chunks.start + 1
-        if not held:
+        # Bit 0 stands for the second chunk of the request.
+        held_later = self.store.held.get(request.object, 0) >> (request.chunks.start + 1)
+        if not held_later:
             return request.chunks
-        return request.chunks[: (held & -held).bit_length()]
+        return request.chunks[: lowest_bit(held_later).bit_length()]
 
     def look_up(self, request: Request) -> Reply | None:
         """The reply, if this node has one. If the request is to `probe`, that comes next."""

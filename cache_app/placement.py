@@ -22,7 +22,8 @@ def to_masks(placement: Placement, catalog: Catalog) -> dict[int, int]:
             raise PolicyError(f"it placed object {obj}, but objects are 0 to {len(catalog) - 1}")
         whole = catalog.chunks(obj)
         mask = mask_of(placement[item] if isinstance(placement, Mapping) else whole)
-        if mask >> len(whole):
+        past_last_chunk = mask >> len(whole)
+        if past_last_chunk:
             raise PolicyError(
                 f"it placed chunk {mask.bit_length() - 1} of object {obj}, "
                 f"whose chunks are 0 to {len(whole) - 1}"

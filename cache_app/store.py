@@ -1,4 +1,19 @@
-"""A node's chunk store, bounded in bytes."""
+"""A node's chunk store, bounded in bytes.
+
+How it works. The store knows what is held, and an `Eviction` knows what should go next. They name
+chunks in two ways:
+
+- `held` maps each object to the *mask* of its stored chunks (see `chunks`), so that one look-up
+  answers for a whole request.
+- The eviction gets one integer *key* for each chunk: the object's number in the high bits, and the
+  chunk's in the low `chunk_bits`. With 4 such bits, chunk 5 of object 3 is 0b11_0101, or 53.
+
+`put` inserts a chunk first, and then evicts until everything fits, so an eviction may reject the
+newcomer. After `track_changes`, the store also notes the objects that gained or lost chunks, for
+the node to announce.
+
+Every request runs through these methods, so the bit operations are inline, for speed.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +21,8 @@ from .catalog import Catalog
 from .chunks import runs
 from .eviction import Eviction
 from .hooks import overrides
+
+_ONLY_CHUNK_MASK = 1
 
 
 class Store:
@@ -20,8 +37,9 @@ class Store:
         self.eviction = eviction
         self.counts_misses = overrides(eviction, Eviction.miss)
         self._may_overflow = overrides(eviction, Eviction.overflows)
-        self._bits = catalog.chunk_bits
-        self._chunk_mask = (1 << self._bits) - 1
+        self._chunk_bits = catalog.chunk_bits
+        # Selects the chunk's number from a key.
+        self._chunk_field = (1 << self._chunk_bits) - 1
         self._data: dict[int, bytes] = {}
         self._changed: set[int] | None = None
 
@@ -35,18 +53,20 @@ class Store:
 
     def touch(self, obj: int, chunks: range) -> None:
         """Tells the eviction policy of a hit on these stored chunks."""
+        first_key = obj << self._chunk_bits
         for chunk in chunks:
-            self.eviction.hit(obj << self._bits | chunk)
+            self.eviction.hit(first_key | chunk)
 
     def note_miss(self, obj: int, chunks: range) -> None:
         """Tells the eviction policy that these requested chunks came from elsewhere."""
         if self.counts_misses:
+            first_key = obj << self._chunk_bits
             for chunk in chunks:
-                self.eviction.miss(obj << self._bits | chunk)
+                self.eviction.miss(first_key | chunk)
 
     def read(self, obj: int, chunks: range) -> bytes:
-        base = obj << self._bits
-        return b"".join([self._data[base | chunk] for chunk in chunks])
+        first_key = obj << self._chunk_bits
+        return b"".join([self._data[first_key | chunk] for chunk in chunks])
 
     def put(
         self, obj: int, chunks: range, data: bytes | None = None, is_placed: bool = False
@@ -56,25 +76,25 @@ class Store:
         A placement may use the whole store, whatever limits the eviction sets for its parts.
         """
         held, eviction, chunk_size = self.held, self.eviction, self._chunk_size
-        base, object_size = obj << self._bits, self._sizes[obj]
-        heed_overflow = self._may_overflow and not is_placed
+        first_key, object_size = obj << self._chunk_bits, self._sizes[obj]
+        check_overflow = self._may_overflow and not is_placed
         for chunk in chunks:
-            mask = held.get(obj, 0)
+            mask, chunk_bit = held.get(obj, 0), 1 << chunk
             size = object_size - chunk * chunk_size
             if size > chunk_size:
                 size = chunk_size
-            if mask >> chunk & 1 or size > eviction.capacity:
+            if mask & chunk_bit or size > eviction.capacity:
                 continue
-            held[obj] = mask | 1 << chunk
+            held[obj] = mask | chunk_bit
             self.used += size
             if data is not None:
                 offset = (chunk - chunks.start) * chunk_size
-                self._data[base | chunk] = data[offset : offset + size]
+                self._data[first_key | chunk] = data[offset : offset + size]
             if self._changed is not None:
                 self._changed.add(obj)
-            eviction.insert(base | chunk, size)
-            if heed_overflow or self.used > eviction.capacity:
-                self._make_room(heed_overflow)
+            eviction.insert(first_key | chunk, size)
+            if check_overflow or self.used > eviction.capacity:
+                self._make_room(check_overflow)
 
     def put_whole(self, obj: int) -> None:
         """`put` of an object that is not stored, where each is one chunk and none has data.
@@ -84,7 +104,7 @@ class Store:
         eviction, size = self.eviction, self._sizes[obj]
         if size > eviction.capacity:
             return
-        self.held[obj] = 1
+        self.held[obj] = _ONLY_CHUNK_MASK
         if self._changed is not None:
             self._changed.add(obj)
         eviction.insert(obj, size)
@@ -99,9 +119,10 @@ class Store:
         self.used = used
 
     def drop(self, obj: int, mask: int) -> None:
+        first_key = obj << self._chunk_bits
         for run in runs(mask & self.held.get(obj, 0)):
             for chunk in run:
-                key = obj << self._bits | chunk
+                key = first_key | chunk
                 self.eviction.remove(key)
                 self._forget(key)
 
@@ -117,13 +138,14 @@ class Store:
         self._changed.clear()
         return changes
 
-    def _make_room(self, heed_overflow: bool = False) -> None:
-        while self.used > self.eviction.capacity or (heed_overflow and self.eviction.overflows()):
+    def _make_room(self, check_overflow: bool = False) -> None:
+        while self.used > self.eviction.capacity or (check_overflow and self.eviction.overflows()):
             key = self.eviction.evict()
-            if (
-                not isinstance(key, int)
-                or not self.held.get(key >> self._bits, 0) >> (key & self._chunk_mask) & 1
-            ):
+            if not isinstance(key, int):
+                raise self._not_stored(key)
+            obj, chunk = key >> self._chunk_bits, key & self._chunk_field
+            is_stored = self.held.get(obj, 0) >> chunk & 1
+            if not is_stored:
                 raise self._not_stored(key)
             self._forget(key)
 
@@ -131,9 +153,10 @@ class Store:
         return KeyError(f"{type(self.eviction).__name__}.evict() gave {key!r}, not a stored key")
 
     def _forget(self, key: int) -> None:
-        obj = key >> self._bits
-        chunk = key & self._chunk_mask
-        if rest := self.held[obj] ^ 1 << chunk:
+        obj = key >> self._chunk_bits
+        chunk = key & self._chunk_field
+        chunk_bit = 1 << chunk
+        if rest := self.held[obj] ^ chunk_bit:
             self.held[obj] = rest
         else:
             del self.held[obj]

@@ -1,4 +1,4 @@
-"""What cachelab's Ryu apps share: the switches, calls from the run, and a loud death.
+"""What cachelab's Ryu apps share: the switches, calls from the run, and an exit on any error.
 
 An app's standard input is the listening socket on which it is called.
 """

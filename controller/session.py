@@ -1,4 +1,21 @@
-"""The controller's work during one policy's run."""
+"""The controller's work during one policy's run.
+
+How it works. The app passes every call and switch event to the session from one event loop, so
+nothing here needs a lock, and nothing may block. A method that must wait for switches or daemons
+takes a callback, `then` or `respond`, and returns at once.
+
+1. `install` gives the switches their fixed rules, and takes a first reading of the counters.
+2. Each daemon calls `register`, and from then on `announce`s what it gains and loses. `Routes`
+   turns that into rule changes.
+3. Under a central policy, each `tick` reads demand from the counters, runs the policy, and sends
+   each daemon its *assignment*: the chunks that it is to hold.
+4. `sample`, `end_warmup` and `total` read the counters for the wire account.
+
+The controller learns of failures by itself, from port status and from a daemon's closed connection
+(`hang_up`). Both lead to `review`, which repairs the routes. The run calls `converge` to wait for
+that. A controller that takes over in mid-run loads the earlier readings from `Checkpoints`, and
+changes no rule until every live daemon has told it what it holds.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +43,7 @@ from .routing.routes import Routes
 class SessionSpec(msgspec.Struct):
     setting: Setting
     policy: PolicySpec
-    # For the checkpoints.
+    # Where `Checkpoints` keeps its files.
     folder: str
     wiring: Wiring | None = None
     # For a controller that takes over in mid-run: the nodes whose daemons will not call.
@@ -42,7 +59,7 @@ class Session:
         self._resumes = spec.resumes_without is not None
         self._checkpoints = Checkpoints(Path(spec.folder), self._resumes)
         self._daemons: dict[int, Calls] = {}
-        self._routes = Routes(setting, policy, switches, self._send_cuts, self._checkpoints)
+        self._routes = Routes(setting, policy, switches, self._send_boundaries, self._checkpoints)
         self._routes.dead = set(spec.resumes_without or ())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
@@ -76,7 +93,7 @@ class Session:
 
         def take_holdings(packed: dict[int, bytes]) -> None:
             self._daemons[node] = daemon
-            daemon.call("cuts", self._routes.all_cuts(node))
+            daemon.call("boundaries", self._routes.all_boundaries(node))
             if self._planner and (assignment := self._planner.last_assignment(node)):
                 self._missed_assignments[node] = assignment
             self._routes.mark_up(node, codec.unpack_masks(packed))
@@ -121,7 +138,7 @@ class Session:
         self._routes.announce(node, codec.unpack_masks(packed), respond)
 
     def tick(self, argument: tuple[int, list[dict[int, float]] | None], respond: Respond) -> None:
-        """Runs the central policy. Answers once the daemons hold what it ordered."""
+        """Runs the central policy. Answers once the daemons hold their assignments."""
         planner = self._planner
         assert planner is not None
         number, true_rates = argument
@@ -169,6 +186,6 @@ class Session:
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)
 
-    def _send_cuts(self, node: int, cuts: dict[int, list[int]]) -> None:
+    def _send_boundaries(self, node: int, boundaries: dict[int, list[int]]) -> None:
         if node in self._daemons:
-            self._daemons[node].call("cuts", cuts)
+            self._daemons[node].call("boundaries", boundaries)

@@ -1,4 +1,24 @@
-"""A node's cache: it serves users and other daemons, from the store or from upstream."""
+"""A node's cache: it serves users and other daemons, from the store or from upstream.
+
+How it works. `Node` makes the decisions, as it does in the simulator. This file adds the bytes and
+the waiting. Work comes in by three methods:
+
+- `deliver` serves a user. If every chunk is stored, it can return the bytes at once. Otherwise
+  `_collect` gathers them in *parts*, each a run of chunks from one server, stored parts first.
+- `serve_daemon` serves one part to another daemon. If it lacks the first chunk, it fetches it under
+  a routing that relays, and otherwise answers 421 so that the other tries again elsewhere.
+- `fill` fetches a placement's chunks. No policy sees those requests, and they count as no hits.
+
+`_obtain` gets one part:
+
+1. If the first chunk is already being fetched, wait for that, since it may then be stored.
+2. Look the request up. On a hit, that is the part.
+3. On a miss, fetch up to the next chunk that is stored, is being fetched or has another holder.
+4. Pass the reply to the policy, which may store it.
+
+Other requests run at every `await`, and may evict. So stored bytes are read in the same step as
+their look-up. A reply's *trail* lists the nodes that it came through, from this one to its server.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +59,7 @@ class UserRequest(msgspec.Struct, gc=False):
 
 
 class UpstreamError(Refusal):
-    """Apart from OSError, so that one raised by a policy is not taken for a network fault."""
+    """A failed fetch. It is no OSError, so that a policy's own OSError is not taken for one."""
 
     def __init__(self, problem: str) -> None:
         super().__init__(502)
@@ -56,9 +76,9 @@ class Cache:
     def __init__(
         self, node: Node, upstream: Upstream, announce: Callable[[], Awaitable[None] | None]
     ) -> None:
-        # The highest number in a trail. The front, which knows the nodes, narrows it.
+        # The highest node number that a trail may hold. `Front` sets the real one.
         self.origin_id = MAX_EMULATED_NODES
-        # Of the policy, on a request that was refused for it.
+        # The policy's latest exception that made a request fail.
         self.last_fault: str | None = None
         self._node = node
         self._upstream = upstream
@@ -70,7 +90,7 @@ class Cache:
     def learn_size(self, obj: int, size: int) -> None:
         """An object of the user's server counts as the largest possible until its size is known.
 
-        The latest word holds, so that a false one does no lasting harm.
+        The size that was reported last counts, so that a false report does no lasting harm.
         """
         if self._node.catalog.sizes[obj] != size:
             if obj in self._fetching:
@@ -108,7 +128,8 @@ class Cache:
         """Serves a user. Bytes that come at once are all from this node's store."""
         node, obj = self._node, wanted.object
         node.count_user_request(obj)
-        if node.store.held.get(obj, 0) & wanted.mask != wanted.mask:
+        stored = node.store.held.get(obj, 0) & wanted.mask
+        if stored != wanted.mask:
             return self._collect(wanted, None)
         request = Request(obj, wanted.chunks, node.id)
         data = node.store.read(obj, wanted.chunks)
@@ -123,10 +144,10 @@ class Cache:
         node = self._node
         held = node.held_run(request)
         if held is None and not node.routing.relays:
-            return self._turn_away()
+            return self._refuse_as_misdirected()
         if for_placement:
             return self._relay(request)
-        # To a policy that reads them, missing fields are of the wrong shape too.
+        # Fields from outside may be malformed or missing, and make the policy raise.
         is_suspect = bool(request.fields) or self._reads_requests
         if held is None:
             return self._guarded(self._obtain(request)) if is_suspect else self._obtain(request)
@@ -146,7 +167,7 @@ class Cache:
         if (pending := self._announce()) is not None:
             await pending
 
-    async def _turn_away(self) -> Part:
+    async def _refuse_as_misdirected(self) -> Part:
         # Once the switches know of the loss, the requester's next try finds another holder.
         await self._announced()
         raise Refusal(MISDIRECTED)
@@ -228,7 +249,7 @@ class Cache:
     def _to_fetch(self, request: Request) -> range:
         chunks = self._node.missing_run(request)
         if not self._node.is_isolated:
-            chunks = self._upstream.up_to_cut(request.object, chunks)
+            chunks = self._upstream.up_to_boundary(request.object, chunks)
         # Stops short of chunks that another fetch is already bringing.
         if self._node.may_admit and request.object in self._fetching:
             for other in self._fetching[request.object].values():

@@ -32,7 +32,7 @@ _MAX_KNOWN_TARGET_BYTES = 256
 _PLAIN = " !#$&'()*+,/:;<=>?@[]^`{|}"
 
 
-class _Wish(msgspec.Struct, gc=False):
+class _ParsedRequest(msgspec.Struct, gc=False):
     """What a user's request means."""
 
     selection: Selection
@@ -57,12 +57,12 @@ class Front:
         self._client = HttpClient(max_idle=4)
         self._answers = FreshAnswers(self._ask_origin)
         self._fetches = Fetches(node, cache, len(names), learns_sizes=bool(site.server_port))
-        self._wishes: Memo[tuple[bytes, bool], _Wish] = Memo()
+        self._parsed_requests: Memo[tuple[bytes, bool], _ParsedRequest] = Memo()
         cache.origin_id = len(names)
 
     def handle(self, request: HttpRequest) -> Outcome:
-        if isinstance(request.meaning, _Wish):
-            return self._grant(request.meaning)
+        if isinstance(request.meaning, _ParsedRequest):
+            return self._serve_parsed(request.meaning)
         if request.method not in (b"GET", b"HEAD"):
             raise Refusal(405, {b"allow": b"GET, HEAD"})
         if headers.FETCH in request.headers:
@@ -70,9 +70,9 @@ class Front:
         # Requests for a whole object mean the same, whatever their other headers say.
         key = request.target, headers.ACCOUNT in request.headers
         is_whole = b"range" not in request.headers
-        if is_whole and (wish := self._wishes.get(key)):
-            request.meaning = wish
-            return self._grant(wish)
+        if is_whole and (parsed := self._parsed_requests.get(key)):
+            request.meaning = parsed
+            return self._serve_parsed(parsed)
         target = request.target
         if not target.startswith(b"/"):
             url = _ABSOLUTE.fullmatch(target)
@@ -85,10 +85,10 @@ class Front:
         answer = self._find(target)
         if answer.object is None:
             return self._bypass(request, answer)
-        request.meaning = wish = self._wish(request, answer.object, answer)
+        request.meaning = parsed = self._parse(request, answer.object, answer)
         if is_whole and len(request.target) <= _MAX_KNOWN_TARGET_BYTES:
-            self._wishes.offer(key, wish)
-        return self._grant(wish)
+            self._parsed_requests.offer(key, parsed)
+        return self._serve_parsed(parsed)
 
     async def _serve_from_server(self, request: HttpRequest, target: bytes) -> HttpResponse:
         """Here a path's meaning changes with time, so the request keeps none."""
@@ -96,7 +96,7 @@ class Front:
         if answer.object is None:
             return self._bypass(request, answer)
         self._cache.learn_size(answer.object, answer.size)
-        outcome = self._grant(self._wish(request, answer.object, answer))
+        outcome = self._serve_parsed(self._parse(request, answer.object, answer))
         return outcome if isinstance(outcome, HttpResponse) else await outcome
 
     def _bypass(self, request: HttpRequest, answer: Answer) -> HttpResponse:
@@ -104,28 +104,36 @@ class Front:
         is_padded = headers.ACCOUNT in request.headers
         return HttpResponse(answer.status, _adding(answer.headers, status), answer.body, is_padded)
 
-    def _wish(self, request: HttpRequest, obj: int, answer: Answer) -> _Wish:
+    def _parse(self, request: HttpRequest, obj: int, answer: Answer) -> _ParsedRequest:
         selection = select(request, obj, answer.size)
         user_request = self._cache.user_request(selection)
-        return _Wish(selection, user_request, answer.headers, headers.ACCOUNT in request.headers)
+        return _ParsedRequest(
+            selection, user_request, answer.headers, headers.ACCOUNT in request.headers
+        )
 
-    def _grant(self, wish: _Wish) -> Outcome:
-        body = self._cache.deliver(wish.user_request)
+    def _serve_parsed(self, parsed: _ParsedRequest) -> Outcome:
+        body = self._cache.deliver(parsed.user_request)
         if not isinstance(body, bytes):
-            return self._grant_later(wish, body)
-        if wish.hit is None:
-            size = self._node.catalog.bytes_in(wish.user_request.object, wish.user_request.chunks)
-            wish.hit = self._response(wish, body, {(self._node.id,): size}).as_pattern()
-        return wish.hit.with_body(body)
+            return self._serve_later(parsed, body)
+        if parsed.hit is None:
+            size = self._node.catalog.bytes_in(
+                parsed.user_request.object, parsed.user_request.chunks
+            )
+            parsed.hit = self._response(parsed, body, {(self._node.id,): size}).as_pattern()
+        return parsed.hit.with_body(body)
 
-    async def _grant_later(self, wish: _Wish, delivery: Awaitable[Delivery]) -> HttpResponse:
-        return self._response(wish, *await delivery)
+    async def _serve_later(
+        self, parsed: _ParsedRequest, delivery: Awaitable[Delivery]
+    ) -> HttpResponse:
+        return self._response(parsed, *await delivery)
 
-    def _response(self, wish: _Wish, body: bytes, served: Mapping[Trail, int]) -> HttpResponse:
-        if wish.is_accounted:
-            return success(wish.selection, body, {headers.SERVED: headers.format_served(served)})
-        described = _adding(wish.described, self._status(wish.user_request.object, served))
-        response = success(wish.selection, body, described)
+    def _response(
+        self, parsed: _ParsedRequest, body: bytes, served: Mapping[Trail, int]
+    ) -> HttpResponse:
+        if parsed.is_accounted:
+            return success(parsed.selection, body, {headers.SERVED: headers.format_served(served)})
+        described = _adding(parsed.described, self._status(parsed.user_request.object, served))
+        response = success(parsed.selection, body, described)
         response.is_padded = False
         return response
 

@@ -73,8 +73,8 @@ class Daemon:
         spawn(
             reporter.keep_registered(
                 spec.controller_socket,
-                {"cuts": upstream.set_cuts, "place": self._place},
-                upstream.forget_cuts,
+                {"boundaries": upstream.set_boundaries, "place": self._place},
+                upstream.forget_boundaries,
             )
         )
         log.info("node %d, %r, runs %r", node.id, spec.names[node.id], spec.node.policy.label)

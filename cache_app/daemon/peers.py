@@ -44,11 +44,11 @@ class Peers:
         node: int,
         neighbours: Mapping[int, tuple[str, int]],
         secret: bytes,
-        patience: float = SILENCE_SECONDS,
+        timeout: float = SILENCE_SECONDS,
     ) -> None:
         self._greeting = _Greeting(node, secret)
         self._addresses = neighbours
-        self._patience = patience
+        self._timeout = timeout
         self._outgoing: dict[int, _Writer] = {}
         self._incoming: dict[int, _Reader] = {}
         self._strangers: dict[_Reader, None] = {}
@@ -67,8 +67,8 @@ class Peers:
         for neighbour in self._addresses:
             self._writer(neighbour).write(frame(_Envelope(round, messages.get(neighbour))))
         loop = asyncio.get_running_loop()
-        deadline = loop.time() + self._patience
-        timer = loop.call_later(self._patience, self._news.set)
+        deadline = loop.time() + self._timeout
+        timer = loop.call_later(self._timeout, self._news.set)
         while missing := [n for n in self._addresses if self._is_awaited(n, round)]:
             # A timer may fire a little early.
             if loop.time() >= deadline - 0.01:
@@ -122,7 +122,7 @@ class Peers:
         """A neighbour that is down is called anew in each round."""
         if neighbour not in self._outgoing or self._outgoing[neighbour].is_lost:
             self._outgoing[neighbour] = writer = _Writer(frame(self._greeting), self._news.set)
-            spawn(writer.connect(self._addresses[neighbour], self._patience))
+            spawn(writer.connect(self._addresses[neighbour], self._timeout))
         return self._outgoing[neighbour]
 
 
@@ -133,10 +133,10 @@ class _Writer(asyncio.Protocol):
         self._unsent = bytearray(greeting)
         self._transport: asyncio.Transport | None = None
 
-    async def connect(self, address: tuple[str, int], patience: float) -> None:
+    async def connect(self, address: tuple[str, int], timeout: float) -> None:
         connecting = asyncio.get_running_loop().create_connection(lambda: self, *address)
         try:
-            await asyncio.wait_for(connecting, patience)
+            await asyncio.wait_for(connecting, timeout)
         except (OSError, asyncio.TimeoutError):
             self.connection_lost(None)
 

@@ -1,4 +1,4 @@
-"""A daemon's line to the controller. The daemon serves on while the controller is away."""
+"""A daemon's connection to the controller. The daemon keeps serving while that is down."""
 
 from __future__ import annotations
 

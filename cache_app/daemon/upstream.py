@@ -46,23 +46,23 @@ class Upstream:
             0 if rules_change else _IDLE_CONNECTIONS, queueing_seconds, has_one_server
         )
         # For each object, the chunks at which the switch's choice of holder changes.
-        self._cuts: dict[int, list[int]] = {}
+        self._boundaries: dict[int, list[int]] = {}
 
-    def set_cuts(self, cuts: dict[int, list[int]]) -> None:
-        for obj, chunks in cuts.items():
+    def set_boundaries(self, boundaries: dict[int, list[int]]) -> None:
+        for obj, chunks in boundaries.items():
             if chunks:
-                self._cuts[obj] = chunks
+                self._boundaries[obj] = chunks
             else:
-                self._cuts.pop(obj, None)
+                self._boundaries.pop(obj, None)
 
-    def forget_cuts(self) -> None:
-        self._cuts.clear()
+    def forget_boundaries(self) -> None:
+        self._boundaries.clear()
 
-    def up_to_cut(self, obj: int, chunks: range) -> range:
+    def up_to_boundary(self, obj: int, chunks: range) -> range:
         """The first of these chunks that share a holder, so that each comes from its nearest."""
-        for cut in self._cuts.get(obj, ()):
-            if cut > chunks.start:
-                return chunks[: cut - chunks.start]
+        for boundary in self._boundaries.get(obj, ()):
+            if boundary > chunks.start:
+                return chunks[: boundary - chunks.start]
         return chunks
 
     async def fetch(

@@ -34,7 +34,7 @@ class HttpClient:
         self, max_idle: int, queueing_seconds: float = 0, hosts_alike: bool = False
     ) -> None:
         self._hosts_alike = hosts_alike
-        self._patience = SILENCE_SECONDS + queueing_seconds
+        self._timeout = SILENCE_SECONDS + queueing_seconds
         self._max_idle = max_idle
         self._idle: dict[Endpoint, list[_Connection]] = {}
         self._idle_count = 0
@@ -61,7 +61,7 @@ class HttpClient:
         pool = Endpoint(endpoint.source, "", endpoint.port) if self._hosts_alike else endpoint
         connection = self._kept(pool) or await _connect(endpoint)
         try:
-            response = await connection.exchange(request, self._patience)
+            response = await connection.exchange(request, self._timeout)
         except BaseException:
             connection.abort()
             raise
@@ -109,12 +109,12 @@ class _Connection(asyncio.Protocol):
     def is_open(self) -> bool:
         return not self._transport.is_closing()
 
-    async def exchange(self, request: bytes, patience: float) -> HttpResponse:
+    async def exchange(self, request: bytes, timeout: float) -> HttpResponse:
         if not self.is_open:
             raise ConnectionResetError("the connection closed before the request")
         self._answer = asyncio.get_running_loop().create_future()
         self._transport.write(request)
-        self._watch_for_silence(patience, 0)
+        self._watch_for_silence(timeout, 0)
         try:
             return await self._answer
         finally:
@@ -150,20 +150,20 @@ class _Connection(asyncio.Protocol):
         if self._answer and not self._answer.done():
             self._answer.set_result(response)
 
-    def _watch_for_silence(self, patience: float, silent_for: int) -> None:
+    def _watch_for_silence(self, timeout: float, silent_for: int) -> None:
         self._heard = False
         self._timer = asyncio.get_running_loop().call_later(
-            _CHECK_SECONDS, self._check_silence, patience, silent_for + _CHECK_SECONDS
+            _CHECK_SECONDS, self._check_silence, timeout, silent_for + _CHECK_SECONDS
         )
 
-    def _check_silence(self, patience: float, silent_for: int) -> None:
+    def _check_silence(self, timeout: float, silent_for: int) -> None:
         if self._heard:
-            self._watch_for_silence(patience, 0)
-        elif silent_for >= patience:
+            self._watch_for_silence(timeout, 0)
+        elif silent_for >= timeout:
             self._fail(TimeoutError(f"no response for {silent_for} s"))
         else:
             self._probe()
-            self._watch_for_silence(patience, silent_for)
+            self._watch_for_silence(timeout, silent_for)
 
     def _probe(self) -> None:
         """A client that only waits would never learn that its path has gone."""

@@ -46,7 +46,7 @@ def _by_price(costs: Costs, grid: Array, bandwidth: float) -> tuple[Array, Array
         middle = (cheap + dear) / 2
         cheap, dear = (middle, dear) if picks(middle).sum() > bandwidth else (cheap, middle)
     less, more = picks(dear), picks(cheap)
-    # Swarms that are alike all change their minds at one price.
+    # Swarms that are alike all change their best rate at the same price.
     fits = less.sum() + np.cumsum(more - less) <= bandwidth
     return np.where(fits, more, less), less, more
 

@@ -1,4 +1,12 @@
-"""Marks a rule's counter with what it counts, and with the poll that reads it."""
+"""Marks a rule's counter with what it counts, and with the poll that reads it.
+
+A cookie is the 64-bit tag that OpenFlow keeps with a rule. Its fields are:
+
+    bits 56-63  poll     a statistics request selects its rules by this field
+    bits 48-55  counts
+    bit  40     ends
+    bits 0-39   subject
+"""
 
 from __future__ import annotations
 
@@ -31,7 +39,10 @@ class Counts(IntEnum):
 
 _POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
 _POLL_SHIFT, _COUNTS_SHIFT, _ENDS_SHIFT = 56, 48, 40
-POLL_MASK = 0xFF << _POLL_SHIFT
+_BYTE = 0xFF
+_SUBJECT_MASK = (1 << _ENDS_SHIFT) - 1
+_ENDS_BIT = 1 << _ENDS_SHIFT
+POLL_MASK = _BYTE << _POLL_SHIFT
 # Marks the rules that come and go, which a controller that takes over must clear away.
 TRANSIENT = 1
 
@@ -48,8 +59,8 @@ class Cookie(NamedTuple):
 
     @classmethod
     def unpack(cls, value: int) -> Cookie:
-        counts = Counts(value >> _COUNTS_SHIFT & 0xFF)
-        return cls(counts, value & (1 << _ENDS_SHIFT) - 1, bool(value >> _ENDS_SHIFT & 1))
+        counts = Counts(value >> _COUNTS_SHIFT & _BYTE)
+        return cls(counts, value & _SUBJECT_MASK, bool(value & _ENDS_BIT))
 
 
 def poll_cookie(poll: Poll) -> int:

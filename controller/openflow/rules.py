@@ -8,7 +8,7 @@ from typing import NamedTuple, Union
 Match = tuple[tuple[str, object], ...]
 
 
-# Of the rules for one host. A holder's adds its prefix length, so that the longest prefix wins.
+# A rule that steers to a holder has this priority plus its prefix length, so the longest wins.
 HOLDER_PRIORITY = 100
 
 

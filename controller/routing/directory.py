@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.cache_app.chunks import runs
+from cachelab.cache_app.chunks import chunk_bit, runs
 from cachelab.topos.paths import Paths
 
 Sources = list[tuple[range, int]]
@@ -58,7 +58,7 @@ class Directory:
         """The server of the first chunk, and those of the chunks that follow it from there."""
         holders = self._holders.get(obj)
         if holders and len(chunks) == 1:
-            return self._nearest(node, obj, holders, 1 << chunks.start), chunks
+            return self._nearest(node, obj, holders, chunk_bit(chunks.start)), chunks
         for run, holder in self.sources(node, obj):
             if chunks.start in run:
                 return holder, chunks[: run.stop - chunks.start]
@@ -67,18 +67,18 @@ class Directory:
                 break
         return self._paths.network.origin, chunks
 
-    def _nearest(self, node: int, obj: int, holders: dict[int, int], chunk_bit: int) -> int:
+    def _nearest(self, node: int, obj: int, holders: dict[int, int], bit: int) -> int:
         """The best holder of one chunk, or else the origin."""
         ranks = self._ranking(node, self._catalog.producer(obj))
         best, best_rank = self._paths.network.origin, len(ranks)
         if len(holders) ** 2 > len(ranks):
             # Among many holders one is near, so going outward ends sooner than comparing all.
             for holder in ranks:
-                if holder in holders and holders[holder] & chunk_bit:
+                if holder in holders and holders[holder] & bit:
                     return holder
             return best
         for holder, mask in holders.items():
-            if mask & chunk_bit and (rank := ranks.get(holder, best_rank)) < best_rank:
+            if mask & bit and (rank := ranks.get(holder, best_rank)) < best_rank:
                 best, best_rank = holder, rank
         return best
 

@@ -1,4 +1,23 @@
-"""The rules that a switch holds whatever the caches contain."""
+"""The rules that a switch holds whatever the caches contain.
+
+How it works. A daemon that misses connects to the chunk's content address, and names no server.
+Its own switch picks one, by writing that host's MAC address into the packet. Every later switch
+forwards by MAC address alone. A packet takes one of these ways through the tables:
+
+    INGRESS -+- from the host --> STEER -+- content --> PIN (PINNED) --+--> FORWARD
+             |                           +- a host's address ----------+
+             +- a reply for users, from a link --> CLIENTS ------------+
+             +- anything else from a link -----------------------------+
+             +- between the users and their daemon: delivered at once
+
+INGRESS counts bytes by link, and CLIENTS by the node whose user asked; the origin's replies are
+counted by client at its own switch. STEER here holds the default server, over which `steering`
+adds a rule for each nearer holder. Those rules change, so under `nearest` routing PIN has the
+switch remember each new connection's server in PINNED. FORWARD follows least-cost paths.
+
+No switch reads HTTP. An address, 10.ROLE.HOST.CLIENT, says why and for whom a daemon fetches
+(see `topos.addresses`), and TCP's PSH flag marks the last packet of a message.
+"""
 
 from __future__ import annotations
 
@@ -30,12 +49,22 @@ _TCP = IPV4 + match(ip_proto=6)
 _REPLY = _TCP + match(tcp_src=HTTP_PORT)
 _SYN, _PSH = 0x02, 0x08
 
-_CONTENT = match(ipv4_dst=(addresses.dotted(addresses.CONTENT_BASE), "255.128.0.0"))
-# A role and its FROM_ORIGIN twin differ in the lowest bit alone; FETCH and FAILOVER in the third.
-_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", "255.250.0.0"))
-_FOR_PLACEMENT = match(ipv4_dst=(f"10.{Role.PLACEMENT:d}.0.0", "255.254.0.0"))
-_HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", "255.255.0.0")
+# Masks for 10.ROLE.HOST.CLIENT. A role's lowest bit tells it from its FROM_ORIGIN twin, and its
+# third bit tells FETCH from FAILOVER. Content addresses have the top bit of that byte set.
+_CONTENT_MASK = "255.128.0.0"
+_ROLE_MASK = "255.255.0.0"
+_ROLE_OR_TWIN_MASK = "255.254.0.0"
+_FETCH_OR_FAILOVER_MASK = "255.250.0.0"
+_ADDRESS_OR_TWIN_MASK = "255.254.255.255"
+_HOST_IN_ANY_ROLE_MASK = "255.128.255.0"
+_CLIENT_MASK = "0.0.0.255"
 
+_CONTENT = match(ipv4_dst=(addresses.dotted(addresses.CONTENT_BASE), _CONTENT_MASK))
+_FOR_USERS = match(ipv4_dst=(f"10.{Role.FETCH:d}.0.0", _FETCH_OR_FAILOVER_MASK))
+_FOR_PLACEMENT = match(ipv4_dst=(f"10.{Role.PLACEMENT:d}.0.0", _ROLE_OR_TWIN_MASK))
+_HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", _ROLE_MASK)
+
+# Priorities: of the rules that match a packet, the highest applies.
 _FALLBACK, _PLAIN, _COUNTED = 0, 10, 20
 _BYPASS = 200
 _PIN_IDLE_SECONDS = 10
@@ -143,7 +172,7 @@ def _link_counters(paths: Paths, switch: int) -> Iterator[Rule]:
 def _client_counters(paths: Paths, switch: int) -> Iterator[Rule]:
     after = FlowTable.STEER if switch == paths.network.origin else FlowTable.FORWARD
     for client in paths.network.nodes:
-        fields = IPV4 + match(ipv4_dst=(f"0.0.0.{client + 1}", "0.0.0.255"))
+        fields = IPV4 + match(ipv4_dst=(f"0.0.0.{client + 1}", _CLIENT_MASK))
         cookie = Cookie(Counts.CARRIED, client).pack()
         yield Rule(FlowTable.CLIENTS, _PLAIN, fields, goto=after, cookie=cookie)
 
@@ -167,7 +196,7 @@ def _users(switch: int) -> Iterator[Rule]:
 
     for_own_users = match(
         eth_dst=addresses.host_mac(switch),
-        ipv4_dst=(addresses.ip(Role.FETCH, switch, switch), "255.254.255.255"),
+        ipv4_dst=(addresses.ip(Role.FETCH, switch, switch), _ADDRESS_OR_TWIN_MASK),
     )
     rule = Rule(FlowTable.FORWARD, _COUNTED, for_own_users + _REPLY, (Output(HOST_PORT),))
     yield from _counted(rule, Counts.UNCACHED)
@@ -193,12 +222,12 @@ def steer(priority: int, fields: Match, host: int, goto: FlowTable = FlowTable.P
 def _steering(paths: Paths, switch: int, routing: Routing, dead: Container[int]) -> Iterator[Rule]:
     origin = paths.network.origin
     for host in range(origin + 1):
-        any_role = match(ipv4_dst=(f"10.0.{host + 1}.0", "255.128.255.0"))
+        any_role = match(ipv4_dst=(f"10.0.{host + 1}.0", _HOST_IN_ANY_ROLE_MASK))
         yield steer(_PLAIN, any_role, host, FlowTable.FORWARD)
     if switch != origin:
         yield steer(_PLAIN, _CONTENT, routing.default_server(paths, switch, None, dead))
         for role in (Role.FETCH_FROM_ORIGIN, Role.PLACEMENT_FROM_ORIGIN):
-            bypassing = match(ipv4_src=(f"10.{role:d}.0.0", "255.255.0.0"))
+            bypassing = match(ipv4_src=(f"10.{role:d}.0.0", _ROLE_MASK))
             yield steer(_BYPASS, _CONTENT + bypassing, origin, FlowTable.FORWARD)
 
 

@@ -1,4 +1,20 @@
-"""Keeps the switches' rules in step with the links, the daemons and what the caches hold."""
+"""Keeps the switches' rules in step with the links, the daemons and what the caches hold.
+
+How it works. A switch has two kinds of rules.
+
+*Fixed* rules come from `pipeline`, and depend on which links and daemons are down. When that
+changes, `repair` builds them for the old state and the new, and sends the difference.
+
+*Holder* rules send a miss to the cache that has the chunk. They follow announcements:
+
+1. A daemon announces what it now holds, and the `Directory` records that.
+2. `Steering` works out each switch's rule changes for those objects. A daemon is also told the
+   *boundaries*, the chunks at which its holder changes, so that it ends each fetch there.
+3. The changes go out with an OpenFlow barrier, which a switch answers once it has applied them.
+4. When all those switches have answered, so does the controller to the daemon.
+
+One such update is under way at a time. Announcements that arrive meanwhile share the next.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +40,7 @@ class Routes:
         setting: Setting,
         policy: Policy,
         switches: Switches,
-        send_cuts: Callable[[int, dict[int, list[int]]], None],
+        send_boundaries: Callable[[int, dict[int, list[int]]], None],
         checkpoints: Checkpoints,
     ) -> None:
         self.dead: set[int] = set()
@@ -33,16 +49,16 @@ class Routes:
         self._policy = policy
         self._routing = setting.routing(policy)
         self._switches = switches
-        self._send_cuts = send_cuts
+        self._send_boundaries = send_boundaries
         self._checkpoints = checkpoints
         self._all_switches = range(setting.network.origin + 1)
         self._content = ContentAddresses(setting.catalog)
         self._directory = Directory(setting.paths, setting.catalog, self._routing.radius)
         self._steering = Steering(self._directory, setting.catalog, self._content)
-        self.all_cuts = self._steering.all_cuts
+        self.all_boundaries = self._steering.all_boundaries
 
         # The links and daemons that were down when the fixed rules were last made.
-        self._ruled_for = self.links_down, frozenset[int]()
+        self._rules_assume_down = self.links_down, frozenset[int]()
         self._changed_objects: set[int] = set()
         self._announcers: list[Respond] = []
         self._is_updating = False
@@ -52,16 +68,20 @@ class Routes:
     def install(self, then: Callable[[], None]) -> None:
         self._read_link_state()
         for switch in self._all_switches:
-            self._switches.replace_rules(switch, self._fixed_rules(switch, *self._ruled_for))
+            self._switches.replace_rules(
+                switch, self._fixed_rules(switch, *self._rules_assume_down)
+            )
         self._is_open = True
         self._switches.barrier(self._all_switches, then)
 
     def take_over(self) -> None:
-        """From an earlier controller. A rule that replaces its like keeps its counters."""
+        """From an earlier controller. A rule that replaces an equal one keeps its counters."""
         self._read_link_state()
         for switch in self._all_switches:
             self._switches.remove_transient_rules(switch)
-            self._switches.change_rules(switch, self._fixed_rules(switch, *self._ruled_for), [])
+            self._switches.change_rules(
+                switch, self._fixed_rules(switch, *self._rules_assume_down), []
+            )
         self._is_open = True
         self._update_rules()
 
@@ -83,12 +103,12 @@ class Routes:
 
     def repair(self) -> None:
         """Routes around the ports and daemons that are down now."""
-        before = self._ruled_for
+        before = self._rules_assume_down
         self._read_link_state()
-        if self._ruled_for != before:
+        if self._rules_assume_down != before:
             for switch in self._all_switches:
                 old = self._fixed_rules(switch, *before)
-                new = self._fixed_rules(switch, *self._ruled_for)
+                new = self._fixed_rules(switch, *self._rules_assume_down)
                 kept, places = set(old), {rule.place for rule in new}
                 add = [rule for rule in new if rule not in kept]
                 self._switches.change_rules(switch, add, [r for r in old if r.place not in places])
@@ -109,7 +129,7 @@ class Routes:
         if links != self.links_down:
             self.links_down = links
             self._changed_objects.update(self._directory.reroute(self._setting.paths.around(links)))
-        self._ruled_for = links, frozenset(self.dead)
+        self._rules_assume_down = links, frozenset(self.dead)
 
     def _fixed_rules(
         self, switch: int, links_down: frozenset[tuple[int, int]], dead: frozenset[int]
@@ -128,7 +148,6 @@ class Routes:
         return rules
 
     def _update_rules(self) -> None:
-        # Announcements that come during an update share the next one.
         if self._is_updating or not self._is_open:
             return
         if not (self._announcers or self._changed_objects):
@@ -138,9 +157,9 @@ class Routes:
         announcers, self._announcers = self._announcers, []
         changed_switches, count = [], 0
         for node in self._setting.network.nodes:
-            add, remove, cuts = self._steering.changes(node, objects)
-            if cuts:
-                self._send_cuts(node, cuts)
+            add, remove, boundaries = self._steering.changes(node, objects)
+            if boundaries:
+                self._send_boundaries(node, boundaries)
             if add or remove:
                 self._switches.change_rules(node, add, remove)
                 count += len(add) + len(remove)

@@ -20,7 +20,7 @@ class Changes(NamedTuple):
     add: list[Rule]
     remove: list[Rule]
     # For the node's daemon: the chunks of each object at which its holder changes.
-    cuts: dict[int, list[int]]
+    boundaries: dict[int, list[int]]
 
 
 class Steering:
@@ -45,21 +45,23 @@ class Steering:
                 _rule(p, holder) for p, holder in new.items() if old.get(p) != holder
             )
             changes.remove.extend(_rule(p, holder) for p, holder in old.items() if p not in new)
-            if (cuts := self._cuts(obj, after)) != self._cuts(obj, before):
-                changes.cuts[obj] = cuts
+            if (boundaries := self._boundaries(obj, after)) != self._boundaries(obj, before):
+                changes.boundaries[obj] = boundaries
         return changes
 
-    def all_cuts(self, switch: int) -> dict[int, list[int]]:
+    def all_boundaries(self, switch: int) -> dict[int, list[int]]:
         """For a daemon that has just started."""
         installed = self._installed.items()
-        return {obj: self._cuts(obj, sources) for (at, obj), sources in installed if at == switch}
+        return {
+            obj: self._boundaries(obj, sources) for (at, obj), sources in installed if at == switch
+        }
 
     def _by_prefix(self, obj: int, sources: Sources) -> dict[tuple[int, int], int]:
         return {
             prefix: holder for run, holder in sources for prefix in self._content.prefixes(obj, run)
         }
 
-    def _cuts(self, obj: int, sources: Sources) -> list[int]:
+    def _boundaries(self, obj: int, sources: Sources) -> list[int]:
         edges = {edge for run, _ in sources for edge in (run.start, run.stop)}
         return sorted(edges - {0, len(self._catalog.chunks(obj))})
 

@@ -1,4 +1,4 @@
-"""One policy's daemons and controller, while they run, and the failures staged among them."""
+"""One policy's daemons and controller, while they run, and the failures injected into them."""
 
 import asyncio
 import itertools
@@ -32,7 +32,7 @@ class Deployment:
         self.policy = policy
         self.controller = controller
         self.outage = NO_OUTAGE
-        # While an outage is being staged, the links of the one before count too.
+        # While an outage is being applied, the links of the one before count too.
         self.links_down = NO_OUTAGE.links
         self._daemons = daemons
         self._nodes = experiment.setting.network.nodes

@@ -40,14 +40,14 @@ class Pacer:
         self._zero: float | None = None
         self._load = concurrency if pace == "fast" else 0
         # At the fast pace: an event under way, and how many more requests may run into it.
-        self._disturbance: tuple[asyncio.Task[None], int] | None = None
+        self._running_event: tuple[asyncio.Task[None], int] | None = None
 
     async def request(self, time: float, keys: Sequence[Hashable], work: Work) -> None:
         """Starts a request. Unless the clock rules, it waits for those that share a key with it,
         since in workload time they have long been answered."""
         await self._wait_until(time)
-        if self._disturbance:
-            await self._heed_disturbance()
+        if self._running_event:
+            await self._limit_requests_during_event()
         await self._accepted.acquire()
         if self._zero is not None:
             self.worst_lag = max(self.worst_lag, _now() - self._zero - time)
@@ -82,13 +82,13 @@ class Pacer:
             return
         await self.drain()
         self._marks["event"] = task = spawn(work())
-        self._disturbance = task, self._load
+        self._running_event = task, self._load
 
-    async def _heed_disturbance(self) -> None:
-        """The rest wait, or a repair that takes a second would last for much of the workload."""
-        assert self._disturbance
-        task, room = self._disturbance
-        self._disturbance = (task, room - 1) if room else None
+    async def _limit_requests_during_event(self) -> None:
+        """Later requests wait, or a repair of a second would last for much of the workload."""
+        assert self._running_event
+        task, room = self._running_event
+        self._running_event = (task, room - 1) if room else None
         if not room:
             await asyncio.wait([task])
 

@@ -1,4 +1,4 @@
-"""Plays one policy's timeline on the testbed, and records what happens."""
+"""Runs one policy's timeline on the testbed, and records what happens."""
 
 import logging
 from collections.abc import Callable

@@ -33,7 +33,7 @@ R = TypeVar("R")
 
 
 class Supervisor(ABC, Generic[R]):
-    """Obeys the launcher and watches the processes, while a subclass fills in recordings."""
+    """Answers the launcher and watches the processes, while a subclass fills in recordings."""
 
     def __init__(self) -> None:
         self._stop_at: float | None = None
@@ -75,9 +75,9 @@ class Supervisor(ABC, Generic[R]):
     def _note_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         self._fault = self._fault or context.get("exception")
 
-    async def _run(self, order: tuple[bytes, bytes]) -> str | None:
+    async def _run(self, argument: tuple[bytes, bytes]) -> str | None:
         """Answers with what went wrong, if anything did."""
-        context, job = order
+        context, job = argument
         try:
             await self._supervise(job, codec.decode_as(context, WorkerContext))
         except RunError as error:

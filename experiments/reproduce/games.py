@@ -1,4 +1,4 @@
-"""Graphs and settings for the games of Pacifici and Dán, papers C to E."""
+"""Graphs and settings for Pacifici and Dán's games. `policies.games` names the three papers."""
 
 import itertools
 import math
@@ -98,7 +98,7 @@ class SmallGame(NamedTuple):
     slots: Sequence[int]
 
     def cost(self, node: int, allocation: Sequence[frozenset[int]]) -> float:
-        """Paper D's equation 2."""
+        """Equation 2 of the CDN paper."""
         sources = [(0.0, node)]
         sources += [(beta, a + b - node) for a, b, beta in self.links if node in (a, b)]
         return sum(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from cachelab.cache_app.chunks import has_chunk
 from cachelab.cache_app.node import Node, Usage
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.registry import PolicySpec
@@ -68,7 +69,7 @@ class FailingRoutes(Routes):
         if server in self._dead or not self.reaches(node, server):
             return False
         held = self._nodes[server].store.held.get(obj, 0)
-        return not self.follow_holdings or bool(held >> chunks.start & 1)
+        return not self.follow_holdings or has_chunk(held, chunks.start)
 
     def _producer(self, obj: int) -> int | None:
         return self._producers[obj] if self._producers else None
@@ -138,7 +139,7 @@ class FailingSimulation(Simulation):
         return [reports[node.id] for node in self.nodes]
 
     def _prepare_fast_paths(self) -> None:
-        """They know nothing of failures, and `serve` passes them by during one."""
+        """The fast paths ignore failures, so `serve` does not use them during one."""
         if self._outage is NO_OUTAGE:
             super()._prepare_fast_paths()
 

@@ -29,8 +29,8 @@ class Simulation:
         self._specs = experiment.node_specs(spec)
         self.nodes = [Node(node, setting.catalog) for node in self._specs]
         for node in self.nodes:
-            if strangers := [peer for peer in node.peers if node.id not in self.nodes[peer].peers]:
-                raise PolicyError(f"node {node.id} names peer {strangers[0]}, but not the reverse")
+            if one_sided := [peer for peer in node.peers if node.id not in self.nodes[peer].peers]:
+                raise PolicyError(f"node {node.id} names peer {one_sided[0]}, but not the reverse")
         if experiment.scenario.metrics.expected and any(node.may_admit for node in self.nodes):
             raise PolicyError("it acts on passing requests, and metrics.expected makes none")
         self._expected_for: tuple[Holdings, set[int], Rates] | None = None

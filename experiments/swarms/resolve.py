@@ -85,7 +85,7 @@ def resolve_swarms(document: Document) -> SwarmExperiment:
 
 
 def refuse_keys_of_swarms(document: Document) -> None:
-    """In a scenario of content they would pass for misspellings, when it is the kind that lacks."""
+    """In a scenario of content these keys would look misspelt, when `kind` is what is missing."""
     ours, theirs = SwarmScenario(), Scenario()
     for section in ("workload", "caches"):
         table = document.data.get(section)

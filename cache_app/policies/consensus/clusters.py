@@ -104,7 +104,7 @@ def _colouring(holders: Sequence[int], count: int, hops: Array, random: Random) 
             served = np.flatnonzero(reach[old] == hops[node])
             reach[old, served] = hops[others[:, None], served].min(axis=0)
             saved = np.maximum(reach - hops[node], 0).sum(axis=1)
-            # Ties are drawn, so that the search can cross level ground.
+            # Ties are broken at random, so that the search can cross a plateau.
             colours[node] = new = random.choice(np.flatnonzero(saved == saved.max()).tolist())
             reach[new] = np.minimum(reach[new], hops[node])
     return {node: int(colours[node]) for node in holders}

@@ -13,7 +13,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _NOTHING = 1e-9
 # An edge stays put until it is off by this much of its object, or by half a chunk if that is less.
 _EDGE_SLACK = 0.02
-# What is stored already ranks this much higher, which saves fetches when demand wavers.
+# What is stored already ranks this much higher, which saves fetches when demand fluctuates.
 _INCUMBENCY = 1.1
 
 

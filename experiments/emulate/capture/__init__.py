@@ -1,1 +1,1 @@
-"""Scapy as a third witness: packet captures, their audit, and a probe of the steering."""
+"""Packet captures, an audit of the counters against them, and a probe of the steering."""

@@ -15,7 +15,7 @@ from ...model.recording import Interval, Trail
 from ..deployment import Deployment
 from ..users import Users
 
-_PATIENCE_SECONDS = 5
+_TIMEOUT_SECONDS = 5
 _SLOWEST_BYTES_PER_SECOND = 5e6
 _MOST_IN_FLIGHT = 500
 
@@ -40,13 +40,13 @@ class BackgroundLoad:
 
     async def fetch(self, node: int, obj: int) -> dict[Trail, int]:
         """Raises OSError unless the object arrives intact."""
-        patience = _PATIENCE_SECONDS + self._catalog.sizes[obj] / _SLOWEST_BYTES_PER_SECOND
+        timeout = _TIMEOUT_SECONDS + self._catalog.sizes[obj] / _SLOWEST_BYTES_PER_SECOND
         try:
-            served = await asyncio.wait_for(self._users.fetch(node, obj), patience)
+            served = await asyncio.wait_for(self._users.fetch(node, obj), timeout)
         except (OSError, asyncio.TimeoutError) as error:
             for interval in (self.total, self._second):
                 interval.add_failure(node)
-            raise OSError(str(error) or f"no answer in {patience:.0f} s") from None
+            raise OSError(str(error) or f"no answer in {timeout:.0f} s") from None
         producer = self._catalog.producer(obj)
         self.total.add_delivery(node, served, producer)
         # The live view knows only the intact network, so it is told every hop.
@@ -58,7 +58,7 @@ class BackgroundLoad:
         return served
 
     async def run(self, seconds: float | None) -> None:
-        """Plays so many seconds in lockstep; or, for None, starts the rest by the clock."""
+        """Runs so many seconds in lockstep; or, for None, starts the rest by the clock."""
         if self._running and not self._running.done():
             raise InputError("the workload is running. End it with `workload stop`.")
         if self._reached >= self._experiment.workload.duration:

@@ -1,4 +1,6 @@
-"""Pacifici and Dán, "Distributed algorithms for content allocation in interconnected CDNs"."""
+"""Pacifici and Dán, "Distributed Algorithms for Content Allocation in Interconnected Content
+Distribution Networks". Sections and figures in this package are that paper's.
+"""
 
 from ..study import Study
 from . import claims, example, figures

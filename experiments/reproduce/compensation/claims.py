@@ -1,4 +1,4 @@
-"""Paper D's statements in section 5, each against what was measured."""
+"""The paper's statements in section 5, each against what was measured."""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""A game without an equilibrium, built to meet the inequalities of paper D's example 1."""
+"""A game without an equilibrium, built to meet the inequalities of the paper's example 1."""
 
 import math
 

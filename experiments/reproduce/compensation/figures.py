@@ -1,4 +1,4 @@
-"""Paper D's figures 7 to 12, and its table 1."""
+"""The paper's figures 7 to 12, and its table 1."""
 
 import numpy as np
 

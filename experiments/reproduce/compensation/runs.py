@@ -1,4 +1,4 @@
-"""The simulations of paper D's section 5, on generated graphs of the CAIDA graph's size."""
+"""The simulations of the paper's section 5, on generated graphs of the CAIDA graph's size."""
 
 import math
 from collections.abc import Mapping
@@ -94,6 +94,6 @@ def measure_all(study: Study) -> Results:
     sweeps += [Point("BA", slots=slots) for slots in CAPACITIES]
     seeds = dict.fromkeys(sweeps, sweep_seeds) | {Point(kind): main_seeds for kind in KINDS}
     calls = [(nodes, point, seed + 1) for point, count in seeds.items() for seed in range(count)]
-    study.say(f"Playing on {len(calls)} graphs of {nodes} nodes")
+    study.say(f"Simulating {len(calls)} graphs of {nodes} nodes")
     found = iter(study.map(measure, calls))
     return Results(nodes, {p: [next(found) for _ in range(count)] for p, count in seeds.items()})

@@ -16,7 +16,7 @@ TOLERANCE = 1e-9
 
 
 def ticks(experiment: Experiment, simulation: Simulation) -> Iterator[Tick]:
-    """Plays each tick, and then yields it."""
+    """Runs each tick, and then yields it."""
     for step in timeline(experiment, simulation.policy):
         if isinstance(step, Tick):
             simulation.tick(step)

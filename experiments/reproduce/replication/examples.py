@@ -1,4 +1,4 @@
-"""Paper C's counter-examples: example 2, the cycle of section 3.2, and the erratum."""
+"""The paper's counter-examples: example 2, the cycle of section 3.2, and the erratum."""
 
 from ..games import SmallGame, lettered
 from ..study import Study

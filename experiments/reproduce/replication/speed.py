@@ -70,7 +70,7 @@ def measure(kind: Kind, delta: float, degree: int, seed: int) -> Sample:
 def show(study: Study) -> None:
     seeds = range(1, 5 if study.quick else 25)
     points = [(kind, delta, degree) for kind, delta in _SERIES for degree in _DEGREES[kind]]
-    study.say(f"Playing on {len(points) * len(seeds)} graphs of {NODES} nodes")
+    study.say(f"Simulating {len(points) * len(seeds)} graphs of {NODES} nodes")
     found = iter(study.map(measure, [(*point, seed) for point in points for seed in seeds]))
     samples = {
         (kind, delta): {degree: [next(found) for _ in seeds] for degree in _DEGREES[kind]}

@@ -1,4 +1,6 @@
-"""Pacifici, paper B: figures 1, 2, 4 and 7, on the paper's Markov model."""
+"""Pacifici, Lehrieder and Dán, "Cache Bandwidth Allocation for P2P File Sharing Systems to
+Minimize Inter-ISP Traffic": figures 1, 2, 4 and 7, on the paper's Markov model.
+"""
 
 from ..study import Study
 from . import claims, figures

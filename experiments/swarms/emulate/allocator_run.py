@@ -1,4 +1,4 @@
-"""Plays one allocator's run: arrivals, the cache's updates and readings of the counters."""
+"""One allocator's run: arrivals, the cache's updates and readings of the counters."""
 
 import asyncio
 import heapq
@@ -91,7 +91,7 @@ class AllocatorRun:
         return steps
 
     async def _reach(self, time: float, is_stopping: Callable[[], bool]) -> None:
-        """In short naps, so that `reached` is the time at which peers finish and leave."""
+        """Sleeps in short steps, so that `reached` is the time at which peers finish and leave."""
         while not is_stopping():
             await asyncio.sleep(min(_NAP_SECONDS, self._clock.real_seconds_until(time)))
             self.reached = min(time, self._clock.now())

@@ -1,4 +1,4 @@
-"""The peers' lives. The run is also their tracker: it tells each newcomer whom to call."""
+"""Starts and stops the peers, and is their tracker: it tells each newcomer whom to call."""
 
 import asyncio
 import itertools
@@ -61,10 +61,10 @@ class Tracker:
         swarm, is_local, peers = arrival.swarm, arrival.is_local, self._experiment.peers
         site, members = HostKind.LOCAL if is_local else HostKind.REMOTE, self._members[swarm]
         spec = self._spec(swarm, peers.upload, is_seed=False)
-        # Its own, so that a peer is as patient and as generous under every policy.
+        # Its own generator, so that it gives up and seeds for the same times under every policy.
         random = Random(f"{self._experiment.scenario.seed}/peer/{arrival}")
         seeding = random.expovariate(peers.leave_rate)
-        patience = random.expovariate(peers.abort_rate) if peers.abort_rate else math.inf
+        abort_after = random.expovariate(peers.abort_rate) if peers.abort_rate else math.inf
         spec.neighbours = random.sample(members, min(NEIGHBOURS, len(members)))
         if is_local and self._cache:
             spec.neighbours.append(self._cache[swarm][1])
@@ -76,7 +76,7 @@ class Tracker:
         count(is_seed=False, change=1)
         members.append(endpoint := await self._join(site, spec))
         joined()
-        has_file = await self._download(site, spec, patience)
+        has_file = await self._download(site, spec, abort_after)
         count(is_seed=False, change=-1)
         if has_file:
             self._peer_counts.tallies[swarm].completed += 1
@@ -88,9 +88,9 @@ class Tracker:
         members.remove(endpoint)
         await self._hosts[site].call("leave", spec.number)
 
-    async def _download(self, site: HostKind, spec: PeerSpec, patience: float) -> bool:
+    async def _download(self, site: HostKind, spec: PeerSpec, abort_after: float) -> bool:
         answer = self._hosts[site].call("download", spec.number)
-        timeout = patience / self._scale.speed if patience < math.inf else None
+        timeout = abort_after / self._scale.speed if abort_after < math.inf else None
         await asyncio.wait([answer], timeout=timeout)
         if not answer.done():
             return False
