@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import GenericAlias, ModuleType
 from typing import Any, Generic, TypeVar
 
 from cachelab.topos.support.errors import InputError, suggest
@@ -71,9 +71,7 @@ class Registry(Generic[T]):
 
     def _class_in(self, module: ModuleType, name: str) -> type[T]:
         classes = {
-            key: value
-            for key, value in vars(module).items()
-            if isinstance(value, type) and issubclass(value, self._base)
+            key: value for key, value in vars(module).items() if is_subclass(value, self._base)
         }
         if name not in classes:
             own = [key for key, value in classes.items() if value.__module__ == module.__name__]
@@ -93,6 +91,14 @@ class Registry(Generic[T]):
             for point in distribution.entry_points
             if point.group == self._group
         }
+
+
+def is_subclass(value: object, base: type) -> bool:
+    """`issubclass` for any value."""
+    # Before Python 3.11, `list[int]` is an instance of `type`, yet `issubclass` refuses it.
+    if isinstance(value, GenericAlias):
+        return False
+    return isinstance(value, type) and issubclass(value, base)
 
 
 def is_in_file(name: str) -> bool:

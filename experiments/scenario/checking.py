@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 import msgspec
 from msgspec import inspect
 
+from cachelab.cache_app.plugins import is_subclass
 from cachelab.topos.support.errors import suggest
 
 from .document import Document, Key
@@ -27,7 +28,7 @@ def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
     for name, value in table.items():
         if name not in types:
             raise document.error((*key, name), _unknown_key(name, types))
-        if isinstance(types[name], type) and issubclass(types[name], msgspec.Struct):
+        if is_subclass(types[name], msgspec.Struct):
             values[name] = check_table(document, (*key, name), value, types[name])
         elif item_shape := _listed_table(types[name]):
             items = value if isinstance(value, list) else [value]

@@ -1,6 +1,7 @@
 """Runs points on an existing Dask cluster, which need share no file system with this machine."""
 
 import asyncio
+import concurrent.futures
 import json
 import logging
 import os
@@ -28,6 +29,8 @@ from .messages import PointResult, PointSpec
 from .plan import Plan, Point
 
 _PATIENCE_KEY, _PATIENCE = "distributed.comm.timeouts.connect", "10s"
+# From Python 3.11 on, both time-outs are the built-in one, which is an OSError.
+_NO_ANSWER = (OSError, asyncio.TimeoutError, concurrent.futures.TimeoutError)
 
 
 @contextmanager
@@ -58,7 +61,7 @@ def connected(address: str, plan: Plan, jobs: int | None) -> Iterator["Cluster"]
     try:
         yield Cluster(client, address, plan, jobs, patience)
     finally:
-        with suppress(OSError, TimeoutError):
+        with suppress(*_NO_ANSWER):
             client.close()
 
 
@@ -113,7 +116,7 @@ class Cluster:
         place = f"--scheduler {self._address}"
         try:
             self._client.wait_for_workers(1, timeout=self._patience)
-        except (OSError, TimeoutError):
+        except _NO_ANSWER:
             raise InputError(
                 f"{place}: it has no workers. Start some with `dask worker {self._address}`."
             ) from None
@@ -141,7 +144,7 @@ class Cluster:
         except InputError:
             raise
         except Exception as error:
-            if isinstance(error, OSError) or self._client.status != "running":
+            if isinstance(error, _NO_ANSWER) or self._client.status != "running":
                 raise RunError(
                     f"The scheduler at {self._address} is gone. Start it again."
                 ) from None
