@@ -3,7 +3,9 @@
 import importlib.util
 import logging
 import os
+import platform
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,6 +46,9 @@ _MODULES = {
 _SIMULATE = "use --backend simulate"
 _USER = 'leave emulation.datapath at "user"'
 _OVS_MODULE = "/sys/module/openvswitch"
+# Docker and Podman each leave a file in their containers.
+_CONTAINER_MARKS = ("/.dockerenv", "/run/.containerenv")
+_RYU_START_SECONDS = 60
 
 
 class Check(NamedTuple):
@@ -58,6 +63,55 @@ def ryu_manager() -> str | None:
     for candidate in [named] if named else [str(in_checkout), "ryu-manager"]:
         if found := shutil.which(candidate):
             return os.path.abspath(found)
+    return None
+
+
+def ryu_failure(manager: str) -> str | None:
+    """Why this ryu-manager does not start; None if it does.
+
+    It imports all of Ryu before it reads --version, and imports are what fail on a new Python.
+    """
+    try:
+        done = subprocess.run(
+            [manager, "--version"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            timeout=_RYU_START_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        reason = f"no answer in {_RYU_START_SECONDS} s"
+    except OSError as error:
+        reason = error.strerror or str(error)
+    else:
+        if done.returncode == 0:
+            return None
+        reason = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
+    return (
+        f"{manager} does not start ({reason}). Run scripts/install-ryu in cachelab's checkout, "
+        f"or set {RYU_VARIABLE} to one that does."
+    )
+
+
+def platform_advice() -> str | None:
+    """What emulation needs in a container or under WSL; None anywhere else."""
+    # A container comes first, since Docker on Windows runs on WSL's kernel.
+    if any(map(os.path.exists, _CONTAINER_MARKS)):
+        return (
+            "This is a Docker or Podman container. Emulation needs one that was started with "
+            "`--privileged`, and kernel modules are loaded on its host."
+        )
+    kernel = platform.release()
+    if kernel.endswith("-Microsoft"):
+        return (
+            "This is WSL 1, which has no Linux kernel to emulate on. In Windows, run "
+            "`wsl --set-version NAME 2`, with the name that `wsl --list` shows."
+        )
+    if "microsoft" in kernel.lower():
+        return (
+            "This is WSL 2. If its kernel lacks something, run `wsl --update` in Windows. "
+            "Keep cachelab and its results in your Linux home, since /mnt/c is slow."
+        )
     return None
 
 
@@ -100,11 +154,15 @@ def require_machine(scenario_name: str, controller: str) -> None:
     for check in machine_checks():
         if check.problem:
             raise InputError(check.problem)
-    if controller == "ryu" and not ryu_manager():
+    if controller != "ryu":
+        return
+    if not (manager := ryu_manager()):
         raise InputError(
             f"{scenario_name}, emulation.controller: ryu-manager was not found. Run "
             f"scripts/install-ryu in cachelab's checkout, or set {RYU_VARIABLE} to its path."
         )
+    if failure := ryu_failure(manager):
+        raise InputError(f"{scenario_name}, emulation.controller: {failure}")
 
 
 def require(experiment: Experiment) -> None:

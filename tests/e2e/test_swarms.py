@@ -21,6 +21,10 @@ from tests.e2e.test_lifecycle import descendants, host_state, processes
 from tests.e2e.test_users import as_nobody, home  # noqa: F401
 from tests.helpers import CACHELAB, ROOT, cachelab, read_summary, wait_until
 
+pytestmark = pytest.mark.skipif(
+    sys.version_info >= (3, 14), reason="libtorrent has no wheel for this Python"
+)
+
 ALLOCATORS = """\
 from cachelab.cache_app.swarms import Allocator
 

@@ -30,13 +30,25 @@ def require(experiment: SwarmExperiment, runs_here: bool = True) -> None:
         raise InputError(f"{experiment.name}: {problem}, or use --backend simulate.")
     if not runs_here:
         return
-    require_machine(experiment.name, experiment.scenario.emulation.controller)
-    if not importlib.util.find_spec("libtorrent"):
+    # Elsewhere no libtorrent would help, and the machine's check says so.
+    if sys.platform == "linux" and not importlib.util.find_spec("libtorrent"):
         raise InputError(
-            f"{experiment.name}: emulated swarms need libtorrent, of the extra `swarms`. Run "
-            f"`{shlex.quote(sys.executable)} -m pip install 'libtorrent>=2.1.1,<3'`, "
+            f"{experiment.name}: emulated swarms need libtorrent, {_how_to_get_libtorrent()}, "
             "or use --backend simulate."
         )
+    require_machine(experiment.name, experiment.scenario.emulation.controller)
+
+
+def _how_to_get_libtorrent() -> str:
+    if sys.version_info[:2] >= (3, 14):
+        return (
+            "which has no wheel for Python 3.14 or later. Install cachelab on Python 3.13 "
+            "(in a checkout: remove .venv, and give ./run PYTHON=python3.13)"
+        )
+    return (
+        "of the extra `swarms`. Run "
+        f"`{shlex.quote(sys.executable)} -m pip install 'libtorrent>=2.1.1,<3'`"
+    )
 
 
 def _size_problem(experiment: SwarmExperiment, scale: Scale) -> str | None:
