@@ -11,9 +11,12 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Results", "RunError", "attach", "run"]
 
+# Hidden from editors, which would otherwise accept any name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `cachelab --help` does not wait for NumPy.
-    if name in __all__:
-        return getattr(import_module(".attachment" if name == "attach" else ".api", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        # Loaded on first use, so that `cachelab --help` does not wait for NumPy.
+        if name in __all__:
+            module = ".attachment" if name == "attach" else ".api"
+            return getattr(import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,8 +2,18 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 
 from tests.helpers import ROOT, cachelab, read_summary
+
+
+def files_to_install():
+    """Every file of the four folders, be it code, a template or a lab."""
+    folders = ("topos", "cache_app", "controller", "experiments")
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*") if path.is_file()]
+    return {"cachelab/__init__.py", "cachelab/py.typed"} | {
+        f"cachelab/{path.relative_to(ROOT)}" for path in paths if path.suffix != ".pyc"
+    }
 
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
@@ -14,6 +24,8 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
     call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source")
     shutil.rmtree(tmp_path / "source")
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert files_to_install() - set(wheel.namelist()) == set()
     call(sys.executable, "-m", "venv", "env")
     call("env/bin/pip", "install", "--quiet", *tmp_path.glob("*.whl"))
     # A student's own files must not shadow the product's.
