@@ -7,7 +7,9 @@ from setuptools import find_packages, setup
 FOLDERS = ["topos", "cache_app", "controller", "experiments"]
 LINUX = "; sys_platform == 'linux'"
 SWEEP = ["distributed>=2024.8"]
-SWARMS = ["libtorrent>=2.1.1,<3" + LINUX]
+# libtorrent has no wheel for Python 3.14.
+SWARMS = ["libtorrent>=2.1.1,<3" + LINUX + " and python_version < '3.14'"]
+PYTEST = [*SWARMS, *SWEEP, "pytest", "pytest-timeout", "pytest-xdist>=3.8"]
 
 setup(
     name="cachelab",
@@ -23,6 +25,7 @@ setup(
     ],
     package_dir={"cachelab": "package", **{f"cachelab.{folder}": folder for folder in FOLDERS}},
     package_data={"": ["py.typed"], "cachelab.experiments": ["*/templates/*", "labs/*/*"]},
+    # `./run test --oldest` installs exactly the version after each >= in this file.
     install_requires=[
         "backports.zstd>=1.0; python_version < '3.14'",
         "jinja2>=3.1",
@@ -31,11 +34,12 @@ setup(
         "networkx>=3.2",
         "numpy>=1.26",
         "rich>=13",
-        "scipy>=1.11",
-        "tomli>=2.0",
+        "scipy>=1.11.3",
+        "tomli>=2.1",
         "tomli-w>=1.0",
         "topohub>=1.5",
-        "typer>=0.15",
+        # With click 8.3 or later, an earlier typer lets a missing argument through.
+        "typer>=0.18",
         "httptools>=0.6" + LINUX,
         "mininet>=2.3.0.dev6" + LINUX,
         "os-ken>=5,<6" + LINUX,
@@ -47,16 +51,8 @@ setup(
     extras_require={
         "swarms": SWARMS,
         "sweep": SWEEP,
-        "test": [
-            *SWARMS,
-            *SWEEP,
-            "mypy",
-            "playwright",
-            "pytest",
-            "pytest-timeout",
-            "pytest-xdist>=3.8",
-            "ruff",
-        ],
+        "pytest": PYTEST,
+        "test": [*PYTEST, "mypy", "playwright", "pyright[nodejs]", "ruff"],
     },
     entry_points={"console_scripts": ["cachelab = cachelab.experiments.cli:main"]},
 )

@@ -122,6 +122,7 @@ def test_the_others_go_on_without_a_silent_node(name):
     assert own == pytest.approx(sorted(rates[silent])[-2:])
 
 
+@pytest.mark.slow
 def test_measured_demand_is_followed_without_churn():
     scenario = {
         "topology": TREE,
@@ -159,6 +160,7 @@ def test_measured_demand_is_followed_without_churn():
         {"catalog": {"objects": 3000}, "caches": {"size": 30}},
     ],
 )
+@pytest.mark.quick_cases(2)
 def test_caches_save_something_in_any_scenario(sections):
     for summary in summaries(NAMES, **sections):
         assert summary["metrics"]["ntc"] < 0.95 * summary["metrics"]["ntc_without_caches"]

@@ -163,6 +163,7 @@ def test_the_bounds_of_two_caches_in_closed_form():
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("rounds", [1, 3, 20])
+@pytest.mark.quick_cases(3)
 def test_hard_rounding_uses_the_budget_and_never_more(seed, rounds):
     setting, counts = random_setting(seed, sizes=[1, 3, 4, 2, 5, 1])
     simulation = start(setting, budget=11, changes=[[12, 4], [24, 0]], rounds=rounds)
@@ -174,6 +175,7 @@ def test_hard_rounding_uses_the_budget_and_never_more(seed, rounds):
     assert totals[-1] == 0
 
 
+@pytest.mark.slow
 def test_space_goes_to_the_only_user_up_to_the_largest_size():
     setting = Setting(line(5).with_origin([0], 1, 1), Catalog.uniform(8, 1, 1), [1] * 5)
     counts = np.zeros((5, 8), int)
@@ -227,6 +229,7 @@ def outcomes(*policies, **sections):
 
 @pytest.mark.parametrize("origin", ["transit", "n0", "producers"])
 @pytest.mark.parametrize("chunks", [1, [1, 6]])
+@pytest.mark.slow
 def test_with_the_same_space_it_beats_lce(origin, chunks):
     lce, budget = outcomes(
         {"name": "lce"},
@@ -253,6 +256,7 @@ def test_with_the_same_space_it_beats_lce(origin, chunks):
         ({"workload": {"rate": 0, "duration": 4, "phase": [{"start": 3, "rate": 9}]}}, False),
     ],
 )
+@pytest.mark.quick_cases(4)
 def test_odd_scenarios(sections, caches_something, rounding):
     policy = {"name": "budget", "rounding": rounding, "pre_rounds": 2}
     [run] = outcomes(policy, **{"topology": {"source": "line:3"}} | sections)
@@ -290,6 +294,7 @@ def test_what_cannot_work_is_refused(parameters, message):
         load_experiment({"policy": [{"name": "budget", **parameters}]})
 
 
+@pytest.mark.slow
 def test_the_written_scenario_runs_again(results_of):
     policy = {"name": "budget", "changes": [[2, 7]]}
     first = results_of({"workload": {"rate": 9, "duration": 4}, "policy": [policy]})

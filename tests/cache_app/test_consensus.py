@@ -28,6 +28,7 @@ def settled(scenario, name="rco", **parameters):
 
 
 @pytest.mark.parametrize("name", ["rco", "co"])
+@pytest.mark.slow
 def test_it_converges_to_a_general_solvers_optimum_of_equation_24(name):
     scenario = {
         "topology": LINE,
@@ -97,6 +98,7 @@ def test_the_reported_design_can_be_given_back():
     assert given["metrics"] == computed["metrics"]
 
 
+@pytest.mark.slow
 def test_defaults_decide_alike_at_any_rate_and_object_size():
     def decided(rate, chunks):
         scenario = {
@@ -109,6 +111,7 @@ def test_defaults_decide_alike_at_any_rate_and_object_size():
     assert decided(1e-4, 10) == pytest.approx(decided(1e6, 400), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_demo_beats_lfu_with_measured_demand():
     scenario = {
         "catalog": {"chunks": 50},
@@ -139,6 +142,7 @@ def test_the_demo_beats_lfu_with_measured_demand():
         {"topology": LINE, "workload": {"nodes": {"n0": 0, "n1": 0}}},
     ],
 )
+@pytest.mark.slow
 def test_defaults_beat_lce(scenario):
     workload = {"rate": 100, "duration": 6, "warmup": 3} | scenario.get("workload", {})
     *ours, lce = summaries(scenario | {"workload": workload}, "rco", "co", "lce")
@@ -156,6 +160,7 @@ def test_a_node_whose_storage_costs_too_much_stays_empty():
     assert [node.store.used // 1024 for node in simulation.nodes] == [20, 0, 20, 20]
 
 
+@pytest.mark.slow
 def test_steady_demand_ends_the_fetching():
     scenario = {
         "topology": LINE,

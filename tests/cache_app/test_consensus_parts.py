@@ -77,6 +77,7 @@ def test_steps_follow_the_largest_curvature_up_and_down():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.quick_cases(1)
 def test_every_node_of_cost239_has_all_segments_within_one_hop(seed):
     network = cost239()
     hops = hop_counts(network)

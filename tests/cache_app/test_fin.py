@@ -97,6 +97,7 @@ def test_equal_shares_round_to_different_objects():
 
 @pytest.mark.parametrize("source", ["line:4", "tree", "ba:6"])
 @pytest.mark.parametrize("is_varied", [False, True])
+@pytest.mark.quick_cases(1)
 def test_it_comes_within_two_percent_of_the_central_solution(source, is_varied):
     row = against_centre(Case(source, 60, 8, is_varied), 3)
     assert row["fractional / central"] == pytest.approx(1, abs=0.02)
@@ -119,6 +120,7 @@ def random_game(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.quick_cases(4)
 def test_no_node_is_worse_off_than_alone(seed):
     setting, rates = random_game(seed)
     outcome = bargained(setting, rates, ticks=1 + seed % 4)
@@ -139,6 +141,7 @@ def test_a_node_that_cannot_gain_keeps_its_objects_and_lends_the_rest():
     assert by_node(outcome, "_held") == [[0, 2], []]
 
 
+@pytest.mark.slow
 def test_the_radius_grows_only_while_it_pays():
     setting = on_a_line([1] * 7, 30)
     flat, steep = (
@@ -179,6 +182,7 @@ def test_a_silent_peer_is_survived(loss):
 
 @pytest.mark.parametrize("origin", ["transit", ["n0"], "producers"])
 @pytest.mark.parametrize("rate", [3, 100])
+@pytest.mark.slow
 def test_the_defaults_beat_lce_on_measured_demand(origin, rate):
     scenario = {
         "topology": {"source": "ba:7", "origin": origin},

@@ -113,6 +113,7 @@ def test_lazy_steps_swap_one_object_and_end_in_an_equilibrium(seed, schedule):
 
 
 @pytest.mark.parametrize(("name", "schedule"), PAYING)
+@pytest.mark.slow
 def test_every_update_with_payments_lowers_the_total_cost(name, schedule):
     updates = deterred = 0
     for seed in range(40):
@@ -169,6 +170,7 @@ def test_at_the_end_of_ac_each_payment_is_the_loss_that_it_prevents(schedule):
 
 
 @pytest.mark.parametrize(("name", "schedule"), PAYING)
+@pytest.mark.slow
 def test_after_opting_out_no_one_is_worse_off_and_leavers_share_nothing(name, schedule):
     left = 0
     for seed in range(80):
@@ -275,6 +277,7 @@ def summaries(tmp_path, policies, **sections):
     return run(scenario | sections, backend="simulate", out=tmp_path / "out").runs
 
 
+@pytest.mark.slow
 def test_measured_demand_settles_in_each_tick_and_beats_isolation(tmp_path):
     *games, alone = summaries(tmp_path, [{"name": name} for name in [*NAMES, "lfu"]])
     for result in games:
@@ -292,6 +295,7 @@ def test_measured_demand_settles_in_each_tick_and_beats_isolation(tmp_path):
         {"catalog": {"objects": 2000, "chunks": [1, 9]}, "caches": {"size": 40}},
     ],
 )
+@pytest.mark.slow
 def test_any_scenario_gets_hits(tmp_path, sections):
     policies = [{"name": name} for name in NAMES] + [{"name": "best-reply", "step": "lazy"}]
     policies += [{"name": "ac", "rounds": 7, "pre_rounds": 0}]

@@ -72,6 +72,7 @@ def random_game(seed):
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.quick_cases(15)
 def test_a_settled_run_is_a_nash_equilibrium(seed, schedule):
     setting, rates, beta, permanent = random_game(seed)
     workload = steady(Phase.of_matrix(0, rates), 1000, seed)
@@ -216,6 +217,7 @@ def test_unknown_permanent_nodes_and_objects_are_refused(permanent, problem):
         experiment_of(two_peers(), steady(common_demand(2, zipf(2, 1))), permanent=permanent)
 
 
+@pytest.mark.slow
 def test_leaving_out_idle_requests_keeps_the_time_to_converge():
     setting = game_setting(3, [(0, 1, 1.5), (1, 2, 1.5)], GAMMA, 6, 2, 1)
     rates, seeds = zipf(6, 1), range(150)

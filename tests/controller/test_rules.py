@@ -45,6 +45,7 @@ def test_packets_take_least_cost_paths(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("radius", [None, 1])
+@pytest.mark.quick_cases(3)
 def test_each_chunk_is_steered_to_its_cheapest_holder(seed, radius):
     random = Random(seed)
     network = random_network(random, most_nodes=6)

@@ -74,6 +74,7 @@ def cluster(scheduler, tmp_path_factory):
         yield SimpleNamespace(address=scheduler.address, hidden=hidden, gate=gate, workers=workers)
 
 
+@pytest.mark.every_python
 def test_an_unusable_cluster_is_refused(scheduler, tmp_path, write, monkeypatch):
     def refusal(address):
         with pytest.raises(InputError) as error:

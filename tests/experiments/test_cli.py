@@ -20,6 +20,7 @@ def assert_refused(done, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_init_then_run_writes_the_contracts_files(tmp_path):
     assert cachelab("init", cwd=tmp_path).returncode == 0
     done = cachelab("run", "scenario.toml", *SIMULATE, cwd=tmp_path)
@@ -45,6 +46,7 @@ def test_init_then_run_writes_the_contracts_files(tmp_path):
     assert again.stdout.splitlines()[:-1] == done.stdout.splitlines()[:-1]
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten(tmp_path, write):
     mine = write("scenario.toml", "seed = 7\n")
     assert_refused(cachelab("init", mine), "File exists")
@@ -66,6 +68,7 @@ def test_nothing_is_overwritten(tmp_path, write):
         (["demo"], {"PATH": "/nowhere"}, "sudo apt-get install mininet openvswitch-switch"),
     ],
 )
+@pytest.mark.quick_cases(2)
 def test_bad_input_gives_one_line_and_status_2_before_anything_starts(
     tmp_path, arguments, env, message
 ):
@@ -87,6 +90,7 @@ def test_list_shows_every_policy_and_topo_counts():
     assert (facts["nodes"], facts["links"]) == (15, 14)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path, write):
     names = ["<script>alert(1)</script>", "=1+1", "[bold]x[/]"]
     write("net.csv", "source,target\n" + "".join(f"hub,{name}\n" for name in names))
@@ -112,6 +116,7 @@ def test_users_text_stays_text(tmp_path, write):
     assert label in chart.itertext()
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_the_simulator_keeps_partial_results(tmp_path):
     arguments = ["demo", *SIMULATE, "--set", "workload.duration=1e6", "--out", tmp_path]
     with subprocess.Popen([CACHELAB, *arguments], stderr=subprocess.PIPE, text=True) as process:

@@ -26,6 +26,7 @@ SCENARIOS = {
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.quick_cases(60)
 def test_it_serves_every_request_within_the_space_given(name, scenario):
     base = {
         "topology": {"source": "ring:4", "origin": "n0", "origin_cost": 20},

@@ -37,6 +37,7 @@ def test_the_papers_setting_gives_lfus_closed_form_and_greedy_halves_it(results_
 
 @pytest.mark.parametrize("origin", ["transit", "n0", "producers"])
 @pytest.mark.parametrize("policy", ["none", "greedy", example_policy("Busiest")])
+@pytest.mark.slow
 def test_expected_metrics_are_the_mean_of_sampled_ones(results_of, origin, policy):
     scenario = {
         "topology": {"source": "tree", "origin": origin, "origin_cost": 3, "origin_hops": 2},
@@ -99,6 +100,7 @@ def test_one_caches_bound_is_its_most_popular_objects(results_of):
     assert results_of(scenario).runs[0]["metrics"]["share_of_possible_saving"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_large_scenario_skips_the_bound_with_a_note(results_of):
     results = results_of({"catalog": {"objects": 5000}, "workload": {"duration": 0.1}})
     assert "605,000, over" in results.summary["bound"]["note"]

@@ -95,6 +95,7 @@ def test_exactly_the_requests_without_a_path_fail(seed):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.quick_cases(3)
 def test_every_policy_carries_on_and_serves_hits_afterwards(policy, caplog):
     for first, down in itertools.product(["n0", "n2"], [0, 2.5]):
         events = [

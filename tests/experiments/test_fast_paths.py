@@ -147,6 +147,7 @@ def users_file(write):
 
 @pytest.mark.parametrize("eviction", EVICTIONS)
 @pytest.mark.parametrize("name", ["lce", "edge", "none", example_policy("Breathing")])
+@pytest.mark.quick_cases(10)
 def test_each_eviction_ends_the_same_on_every_path(taken, name, eviction):
     policy = {"name": name, "eviction": eviction}
     for seed in range(4):
@@ -163,6 +164,7 @@ def test_each_eviction_ends_the_same_on_every_path(taken, name, eviction):
         *("greedy", example_policy("Hermit")),
     ],
 )
+@pytest.mark.quick_cases(5)
 def test_each_routing_ends_the_same_on_every_path(taken, name, has_producers):
     for seed in range(6):
         case = seed, {"name": name}, has_producers

@@ -30,6 +30,7 @@ def final_figures(experiment, monitor):
     return [row[1:4] for row in comparison.payload_rows(runs)[1:]]
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_run_to_its_final_figures(experiment, capsys):
     monitor = Monitor()
     with ExitStack() as run:

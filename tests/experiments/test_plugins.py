@@ -13,6 +13,7 @@ def test_the_guide_shows_the_example_and_it_is_short():
     assert len(EXAMPLE.read_text().splitlines()) < 25
 
 
+@pytest.mark.slow
 def test_a_users_policy_and_eviction_decide_the_hits(write, results_of):
     rows = [f"{time},n0,{obj}" for time, obj in enumerate("aaaabbbbba")]
     eviction = f"{ROOT}/examples/my_eviction.py:Newest"
@@ -68,6 +69,7 @@ def test_an_exception_is_placed_in_the_users_code_not_in_a_library(write, result
         results_of({"policy": [{"name": f"{write('mine.py', HEAD + body)}:Mine"}]})
 
 
+@pytest.mark.slow
 def test_a_package_adds_names_through_entry_points(tmp_path, write):
     write("my_package.py", EXAMPLE.read_text() + (ROOT / "examples/my_eviction.py").read_text())
     (tmp_path / "my_package-1.dist-info").mkdir()
@@ -83,3 +85,11 @@ def test_a_package_adds_names_through_entry_points(tmp_path, write):
     assert cachelab("demo", *options, "--out", tmp_path / "out", env=env).returncode == 0
     [run] = read_summary(tmp_path / "out")["runs"]
     assert (run["policy"], run["parameters"]) == ("second", {"eviction": "newest", "threshold": 2})
+
+
+def test_a_type_alias_in_a_users_file_is_not_taken_for_a_class(write):
+    source = "Keys = list[int]\n" + (ROOT / "examples/my_eviction.py").read_text()
+    file = write("mine.py", source)
+    assert load_experiment({"policy": [{"name": "lce", "eviction": f"{file}:Newest"}]}).policies
+    with pytest.raises(InputError, match="no eviction class 'Keys'"):
+        load_experiment({"policy": [{"name": "lce", "eviction": f"{file}:Keys"}]})

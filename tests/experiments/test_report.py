@@ -63,6 +63,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_the_page_shows_names_as_text_and_follows_the_slider(seeds):
     stored = json.loads((seeds[0].folder / "report.json").read_text())
     with opened((seeds[0].folder / "report.html").as_uri()) as page:
@@ -101,6 +102,7 @@ def test_the_stored_views_agree_with_the_other_files(seeds):
         assert fmean(held) == pytest.approx(metrics["ncc"])
 
 
+@pytest.mark.slow
 def test_a_large_run_keeps_the_page_small_and_says_what_is_left_out(results_of):
     results = results_of(
         {
@@ -119,6 +121,7 @@ def test_a_large_run_keeps_the_page_small_and_says_what_is_left_out(results_of):
     assert (results.folder / "report.html").stat().st_size < 1_000_000
 
 
+@pytest.mark.slow
 def test_a_rebuilt_report_is_the_same_and_its_input_is_unchanged(seeds, tmp_path):
     before = contents(seeds[0].folder)
     assert report([seeds[0].folder], tmp_path, "pdf") == 0
@@ -129,6 +132,7 @@ def test_a_rebuilt_report_is_the_same_and_its_input_is_unchanged(seeds, tmp_path
     }
 
 
+@pytest.mark.slow
 def test_only_distinct_seeds_of_one_scenario_are_pooled(seeds, tmp_path):
     again = shutil.copytree(seeds[0].folder, seeds[0].folder.with_name("same seed"))
     (again / "audit.csv").touch()

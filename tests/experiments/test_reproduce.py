@@ -9,6 +9,7 @@ from tests.helpers import cachelab
 
 
 @pytest.mark.parametrize("name", TITLES)
+@pytest.mark.slow
 def test_a_quick_reproduction_writes_claims_figures_and_a_report(name, tmp_path):
     if name != "rco" and not os.environ.get("CACHELAB_SLOW"):
         pytest.skip("CACHELAB_SLOW is not set")

@@ -15,6 +15,7 @@ def test_the_four_nodes_estimate_what_the_paper_lists_and_follow_demand():
     assert history.violation < 1e-9
 
 
+@pytest.mark.slow
 def test_on_cost239_rco_saves_a_quarter_of_lfus_cost_in_both_phases(monkeypatch):
     # The central solver takes long here; test_consensus.py checks the optimum on a small network.
     monkeypatch.setattr(observe, "least_network_cost", lambda nodes: None)

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from cachelab.experiments import RunError
 from cachelab.experiments import run as run_scenario
-from tests.helpers import example_policy, read_csv, read_summary
+from tests.helpers import ROOT, example_policy, read_csv, read_summary
 
 ICARUS_ROWS = [
     *(("LCE", eviction) for eviction in ("LRU", "FIFO", "IN_CACHE_LFU", "SLRU")),
@@ -16,8 +16,9 @@ ICARUS_ROWS = [
 
 
 @pytest.mark.parametrize(("strategy", "eviction"), ICARUS_ROWS)
-def test_hits_per_router_equal_icarus(shared, results_of, strategy, eviction):
-    case = shared / "reference" / "mesh"
+@pytest.mark.quick_cases(1)
+def test_hits_per_router_equal_icarus(results_of, strategy, eviction):
+    case = ROOT / "tests/data/reference/mesh"
     reference = json.loads((case / "expected.json").read_text())
     rows = {(row["strategy"], row["policy"]): row for row in reference["results"]}
     assert rows.keys() == set(ICARUS_ROWS)
@@ -39,6 +40,7 @@ def test_hits_per_router_equal_icarus(shared, results_of, strategy, eviction):
 
 
 @pytest.mark.parametrize("eviction", ["lru", "fifo", "random"])
+@pytest.mark.slow
 def test_a_single_cache_agrees_with_ches_approximation(results_of, eviction):
     popularity = np.arange(1, 1001) ** -0.8
     popularity /= popularity.sum()
@@ -61,6 +63,7 @@ def test_a_single_cache_agrees_with_ches_approximation(results_of, eviction):
     assert results_of(scenario).runs[0]["metrics"]["hit_ratio"] == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_lfu_on_cost239_gives_the_closed_form(results_of):
     scenario = {
         "catalog": {"objects": 20, "chunks": 50},
@@ -151,6 +154,7 @@ def test_every_metric_of_a_run_worked_by_hand(by_hand, results_of):
     }
 
 
+@pytest.mark.slow
 def test_the_warmup_fills_caches_but_is_not_measured(by_hand, results_of):
     [run] = results_of(by_hand, overrides={"workload.warmup": 3}).runs
     assert (run["metrics"]["requests"], run["metrics"]["hit_ratio"], run["metrics"]["ntc"]) == (
@@ -165,11 +169,13 @@ def test_the_warmup_fills_caches_but_is_not_measured(by_hand, results_of):
     ("policy", "hits"),
     [("none", [0, 0, 0]), ("lce", [0, 1, 2]), ("edge", [0, 0, 2]), ("nrr", [0, 0, 3])],
 )
+@pytest.mark.quick_cases(1)
 def test_who_serves_under_each_policy(by_hand, results_of, policy, hits):
     [run] = results_of(by_hand, policies=[policy]).runs
     assert [node["hits"] for node in run["nodes"].values()] == hits
 
 
+@pytest.mark.slow
 def test_measured_lfu_follows_the_window(write, results_of):
     rows = [f"{t + 0.5},n0,{'old' if t < 5 else 'new'}" for t in range(10)]
     scenario = {
@@ -191,6 +197,7 @@ def test_measured_lfu_follows_the_window(write, results_of):
         ("Stranger", "not a peer"),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_a_faulty_policy_is_named_and_earlier_results_are_kept(tmp_path, name, message):
     scenario = {
         "workload": {"duration": 2},
@@ -201,6 +208,7 @@ def test_a_faulty_policy_is_named_and_earlier_results_are_kept(tmp_path, name, m
     assert [entry["complete"] for entry in read_summary(tmp_path)["runs"]] == [True, False]
 
 
+@pytest.mark.slow
 def test_idle_nodes_are_skipped_and_an_isolated_node_shares_nothing(write, results_of):
     rows = ["1,n0,x", "1,n1,x", "1,n2,y", "1,n0,y", "1,n1,y"]
     scenario = {

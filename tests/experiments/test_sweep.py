@@ -121,6 +121,7 @@ def test_a_point_that_dies_fails_alone(tmp_path, write):
         assert [point.name for point in ledger.finished] == ["4-seed1"]
 
 
+@pytest.mark.slow
 def test_a_killed_or_interrupted_sweep_resumes(tmp_path, write, monkeypatch):
     scenario, out, gate = write("s.toml", SMALL), tmp_path / "out", tmp_path / "gate"
     policy, varied = f"{write('p.py', TROUBLE)}:Trouble", "policy.act=work,hang"

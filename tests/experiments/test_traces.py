@@ -280,6 +280,7 @@ def test_the_spool_has_no_name_and_ends_with_the_trace(write, tmp_path, monkeypa
         os.fstat(descriptor)
 
 
+@pytest.mark.slow
 def test_the_saved_scenario_repeats_the_run(write, results_of):
     columns = {"object": 2, "size": 1}
     first = results_of(
@@ -290,6 +291,7 @@ def test_the_saved_scenario_repeats_the_run(write, results_of):
     assert results_of(first.folder / "scenario.toml").runs[0]["metrics"] == first.runs[0]["metrics"]
 
 
+@pytest.mark.slow
 def test_damaged_files_give_a_trace_or_a_message(read):
     dated = "time;node;object\n12/01/2024 1:00 PM;Bern;a\n2024-01-13T10:00:00,5+01:00;Basel;b\n"
     sources = [text.encode() for text in (CSV, CLF, SQUID, URLS, dated)] + [ORACLE]

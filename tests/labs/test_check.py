@@ -46,6 +46,7 @@ def graded(scenario):
     return lambda checks, name, out=None: grade(Job(str(scenario(checks)), name, "simulate", out))
 
 
+@pytest.mark.slow
 def test_out_keeps_the_results_and_is_never_overwritten(graded, tmp_path):
     out = str(tmp_path / "out")
     verdict = graded(HALF + 'baseline = "rival"', "lcd", out)
@@ -101,6 +102,7 @@ def test_bad_input_is_named(graded, checks, name, message):
         ("os._exit(0)", "crashed", 1, "ended with status 0"),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_standard_output_is_json_alone(
     scenario, write, tmp_path, line, status, exit_status, message
 ):

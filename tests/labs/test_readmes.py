@@ -8,6 +8,7 @@ from tests.labs.readme import follow, shows
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4, 5])
+@pytest.mark.slow
 def test_the_text_holds_and_the_starter_fails_and_the_solution_passes(number, tmp_path):
     statuses = follow(number, tmp_path, in_shell=False)
     assert [status for status in statuses if status != "ran"] == [1, 0]

@@ -92,6 +92,7 @@ def by_scipy(name, swarms, bandwidth, peers, starts=5):
 @pytest.mark.parametrize(
     ("solver", "count", "cases"), [(by_brute_force, 3, 100), (by_scipy, 8, 12)]
 )
+@pytest.mark.quick_cases(1)
 def test_no_other_method_finds_less_traffic(name, solver, count, cases):
     random = Random(count)
     for _ in range(cases):

@@ -74,12 +74,14 @@ def test_labels_stay_text(home):
     assert "<b>" not in page
 
 
+@pytest.mark.slow
 def test_the_stored_scenario_gives_the_same_results(home):
     again = run(home / "one/scenario.toml", backend="simulate", out=home / "again")
     first = read_summary(home / "one")["runs"]
     assert [entry["metrics"] for entry in again.runs] == [entry["metrics"] for entry in first]
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_report_pool_the_seeds(home):
     grid = ["--vary", "caches.bandwidth_mbps=0,5", "--seeds", "2", "--policy", "srp"]
     done = cachelab("sweep", "s.toml", *SIMULATE, *grid, "--out", "sweep", cwd=home)
@@ -107,6 +109,7 @@ def test_a_sweep_and_a_report_pool_the_seeds(home):
         (["report", "one", ROOT / "tests/formats/1"], "a report for each kind"),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_what_needs_a_network_of_caches_is_refused(home, arguments, words):
     done = cachelab(*arguments, cwd=home)
     assert (done.returncode, words in done.stderr) == (2, True), done.stderr

@@ -53,6 +53,7 @@ def means(run, names):
         (60, {"effectiveness": 0.5}),
     ],
 )
+@pytest.mark.quick_cases(1)
 def test_a_large_swarm_keeps_to_the_steady_state(mbps, changes):
     run = experiment(mbps=mbps, swarm=[{"remote": 2}], duration=30_000, warmup=10_000, **changes)
     # The rates that this run had, so that chance in the arrivals does not count.
@@ -91,6 +92,7 @@ def exact_means(run, most=7):
     return np.array([*population, *traffic(population, run.bandwidth, run.peers)]) @ chances
 
 
+@pytest.mark.slow
 def test_a_small_swarm_keeps_to_the_exact_distribution_and_not_to_the_formulas():
     sizes = {"rate": 0.003, "abort_rate": 3e-4, "duration": 1.5e7, "warmup": 1e4}
     run = experiment(mbps=1, swarm=[{"remote": 1}], **sizes)

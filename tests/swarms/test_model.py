@@ -36,6 +36,7 @@ def random_swarm(random):
     return local, random.uniform(1, 100), random.choice([0, 0.4, 0.8, 1.5]) * local, peers
 
 
+@pytest.mark.slow
 def test_the_steady_state_is_where_the_fluid_model_settles():
     random, regimes = Random(1), set()
     for _ in range(60):

@@ -255,6 +255,7 @@ def damaged(text, random):
 
 
 @pytest.mark.parametrize("kind", CASES)
+@pytest.mark.quick_cases(2)
 def test_damaged_files_give_a_sound_network_or_one_message(write, kind):
     random, outcomes = Random(kind), set()
     for _ in range(300):

@@ -27,6 +27,7 @@ def located():
 
 
 @pytest.mark.parametrize("make", [nx.karate_club_graph, awkward, located, nx.trivial_graph])
+@pytest.mark.quick_cases(1)
 def test_a_graphs_run_repeats_from_its_output_folder(results_of, make):
     graph = make()
     scenario = {"topology": {"source": graph}, "workload": {"duration": 1, "rate": 20}}
