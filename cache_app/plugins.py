@@ -70,7 +70,7 @@ class Registry(Generic[T]):
         return self._class_in(module, class_name)
 
     def _class_in(self, module: ModuleType, name: str) -> type[T]:
-        classes = {
+        classes: dict[str, type[T]] = {
             key: value for key, value in vars(module).items() if is_subclass(value, self._base)
         }
         if name not in classes:
