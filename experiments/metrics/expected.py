@@ -66,7 +66,8 @@ def expected_second(
                 if not needed:
                     return sizes
         asked = trail if routing.relays else (client,)
-        sizes[(*asked, origin)] = size_of({obj: needed}, catalog)
+        to_origin = (*asked, origin)
+        sizes[to_origin] = size_of({obj: needed}, catalog)
         return sizes
 
     for client, demand in enumerate(rates):

@@ -53,7 +53,8 @@ class BackgroundLoad:
         by_hop: Counter[Trail] = Counter()
         for trail, size in served.items():
             links = self.setting.paths.along(trail, producer)
-            by_hop[(*(link.target for link in reversed(links)), trail[-1])] += size
+            hops = (*(link.target for link in reversed(links)), trail[-1])
+            by_hop[hops] += size
         self._second.add_delivery(node, by_hop, producer)
         return served
 
