@@ -23,12 +23,12 @@ SUDO_USER = 1234
 PROBING = """
 import asyncio, json, os, sys
 from pathlib import Path
-from cachelab.experiments.capture.probe import probe
+from cachelab.experiments.emulate.capture.probe import probe
 from cachelab.experiments.emulate.network import build, enter_private_folder
 from cachelab.experiments.emulate.processes import Processes
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
-from cachelab.topos.errors import RunError
+from cachelab.topos.support.errors import RunError
 
 async def main(policy, logs):
     experiment = load_experiment(
@@ -57,7 +57,7 @@ asyncio.run(main(*sys.argv[1:]))
 """
 OVERFLOWING = """
 import socket, subprocess
-from cachelab.experiments.capture.ring import Ring
+from cachelab.experiments.emulate.capture.ring import Ring
 subprocess.run("ip link set lo up".split(), check=True)
 ring, udp = Ring("lo", 128), socket.socket(type=socket.SOCK_DGRAM)
 udp.bind(("127.0.0.1", 0))
