@@ -64,6 +64,10 @@ class Catalog(msgspec.Struct, dict=True):
         return range(byte_range.start // self.chunk_size, -(-byte_range.stop // self.chunk_size))
 
     @cached_property
+    def mean_size(self) -> float:
+        return sum(self.sizes) / len(self.sizes)
+
+    @cached_property
     def chunk_bits(self) -> int:
         """The bits needed to number any object's chunks."""
         most_chunks = -(-max(self.sizes) // self.chunk_size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from collections.abc import Mapping
 
@@ -12,6 +13,10 @@ class Demand:
     def __init__(self, tick: float, window: float) -> None:
         self.rates: Mapping[int, float] = {}
         self.current: Counter[int] = Counter()
+        # The time over which `rates` were counted, and for which they are likely to hold.
+        self.seconds = self.stay = window
+        # Whether newer rates are worth a plan, and whether the popularity itself has changed.
+        self.is_stale, self.has_shifted = True, False
         self._tick = tick
         self._ticks_kept = max(1, round(window / tick))
         # Counts, each with the ticks over which it was taken.
@@ -28,6 +33,18 @@ class Demand:
         elif tick_number:
             self._close(ticks)
 
+    def refresh(self) -> None:
+        """Called before a plan. A window of seconds has moved on by itself."""
+
+    def saved_fetches(self, rate: float) -> float:
+        """What a copy that serves this measured rate is expected to save while it stays.
+
+        Objects are chosen for their high counts, part of which is luck. So this takes two standard
+        deviations off the count.
+        """
+        count = rate * self.seconds
+        return max(0, count - 2 * math.sqrt(count)) * self.stay / self.seconds if rate > 0 else 0
+
     def _close(self, ticks: int) -> None:
         self._past.append((self.current, ticks))
         self._ticks_held += ticks
@@ -37,6 +54,6 @@ class Demand:
             counts, length = self._past.popleft()
             self._total -= counts
             self._ticks_held -= length
-        seconds = self._ticks_held * self._tick
+        seconds = self.seconds = self.stay = self._ticks_held * self._tick
         # Sorted, so that a policy never depends on the order in which requests arrived.
         self.rates = {obj: self._total[obj] / seconds for obj in sorted(self._total)}

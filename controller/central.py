@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from cachelab.cache_app.demand import Demand
+from cachelab.cache_app.frugal.window import demand_for
 from cachelab.cache_app.placement import PolicyError, to_masks
 from cachelab.cache_app.policies import CentralPolicy, Policy
+from cachelab.cache_app.policies.base import is_frugal
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.setting import Setting
 
@@ -20,8 +22,9 @@ class CentralPlanner:
     def __init__(self, policy: CentralPolicy, setting: Setting) -> None:
         self._policy = policy
         self._view = setting.view("central")
-        self._demand = [Demand(policy.tick, policy.window) for _ in setting.network.nodes]
+        self._demand = [demand_for(policy, setting.catalog, size) for size in setting.capacities]
         self._assigned: dict[int, dict[int, int]] = {}
+        self._encoded: dict[int, bytes] = {}
         self._last_tick = 0
 
     def count(self, node: int, obj: int, requests: int = 1) -> None:
@@ -29,9 +32,7 @@ class CentralPlanner:
 
     def last_assignment(self, node: int) -> bytes | None:
         """What the node was last told to hold."""
-        return (
-            codec.encode(codec.pack_masks(self._assigned[node])) if node in self._assigned else None
-        )
+        return self._encoded.get(node)
 
     def tick(
         self, number: int, true_rates: Sequence[Mapping[int, float]] | None
@@ -40,13 +41,45 @@ class CentralPlanner:
         ticks, self._last_tick = number - self._last_tick, number
         for node, demand in enumerate(self._demand):
             demand.update(number, None if true_rates is None else true_rates[node], ticks)
+        if number:
+            if not any(demand.is_stale for demand in self._demand):
+                return {}
+            for demand in self._demand:
+                demand.refresh()
         rates = [demand.rates for demand in self._demand]
+        if number and is_frugal(self._policy):
+            rates = self._without_single_requests()
         changed = []
         for key, placement in self._policy.place(self._view, rates).items():
             if key not in range(len(rates)):
                 raise PolicyError(f"it placed content at node {key!r}, which does not exist")
             node, masks = int(key), to_masks(placement, self._view.catalog)
             if masks != self._assigned.get(node):
+                self._encoded[node] = self._encode(node, masks)
                 self._assigned[node] = masks
                 changed.append(node)
-        return {node: assignment for node in changed if (assignment := self.last_assignment(node))}
+        return {node: self._encoded[node] for node in changed}
+
+    def _without_single_requests(self) -> list[Mapping[int, float]]:
+        """One request in the whole network is no reason for a copy. Such objects can be most of a
+        large catalogue's, and the caches' spare room keeps them as well as a plan would."""
+        requests: Counter[int] = Counter()
+        for demand in self._demand:
+            requests.update(
+                {obj: round(rate * demand.seconds) for obj, rate in demand.rates.items()}
+            )
+        return [
+            {obj: rate for obj, rate in demand.rates.items() if requests[obj] > 1}
+            for demand in self._demand
+        ]
+
+    def _encode(self, node: int, masks: dict[int, int]) -> bytes:
+        if not is_frugal(self._policy):
+            return codec.encode(codec.pack_masks(masks))
+        # The node weighs each object that it lacks against one that it would give up.
+        rates = {
+            obj: self._policy.saved_requests(node, obj)
+            for obj in sorted({*masks, *self._assigned.get(node, ())})
+        }
+        saved = {obj: self._demand[node].saved_fetches(rates[obj]) for obj in rates if rates[obj]}
+        return codec.encode((codec.pack_masks(masks), saved))

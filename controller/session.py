@@ -138,7 +138,7 @@ class Session:
         self._routes.announce(node, codec.unpack_masks(packed), respond)
 
     def tick(self, argument: tuple[int, list[dict[int, float]] | None], respond: Respond) -> None:
-        """Runs the central policy. Answers once the daemons hold their assignments."""
+        """Runs the central policy. Answers whether any daemon got an assignment, once all have."""
         planner = self._planner
         assert planner is not None
         number, true_rates = argument
@@ -153,7 +153,7 @@ class Session:
                 node: assignment for node, assignment in due.items() if node in self._daemons
             }
             self._missed_assignments = {}
-            one_done = countdown(len(assignments), lambda: respond(None))
+            one_done = countdown(len(assignments), lambda: respond(bool(assignments)))
             for node, assignment in assignments.items():
                 self._daemons[node].call("place", assignment, one_done)
 

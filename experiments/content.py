@@ -89,6 +89,7 @@ class Content(Kind):
     name = "content"
     default_policies = DEFAULT_POLICIES
     series_metrics = tuple(comparison.TITLES)
+    newer_series_metrics = tuple(comparison.NET_SAVING)
 
     def trial(self, document: Document, backend: str) -> Trial:
         return ContentTrial(resolve_document(document), backend)
@@ -113,12 +114,18 @@ class Content(Kind):
             "Latency in ms, measured (modelled)": comparison.latency_rows(runs)
             if is_shaped
             else [],
-            "Overhead, in bytes": comparison.overhead_rows(runs),
+            "Overhead, in bytes (and what it takes from the saving)": comparison.overhead_rows(
+                runs
+            ),
+            "Out of band, to and from the controller (not priced)": comparison.out_of_band_rows(
+                runs
+            ),
         }
         return [(title, rows) for title, rows in tables.items() if rows]
 
     def legend(self, summary: Mapping[str, Any]) -> str:
-        return f"{comparison.LEGEND}\n{comparison.bound_note(summary['bound'])}"
+        bound = comparison.bound_note(summary["bound"])
+        return "\n".join([comparison.NET_LEGEND, comparison.LEGEND, bound])
 
     def report(self, folders: Sequence[Stored]) -> Report:
         # Matplotlib takes long to load.

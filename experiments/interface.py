@@ -73,6 +73,8 @@ class Kind(ABC):
     default_policies: ClassVar[Sequence[str]]
     # The columns of timeseries.csv that the report draws.
     series_metrics: ClassVar[Sequence[str]]
+    # Those that an earlier release did not write.
+    newer_series_metrics: ClassVar[Sequence[str]] = ()
 
     @abstractmethod
     def trial(self, document: Document, backend: str) -> Trial:

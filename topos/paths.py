@@ -82,6 +82,12 @@ class Paths:
         stops = self.stops(trail, producer)[::-1]
         return [link for ends in zip(stops, stops[1:]) for link in self.links(*ends)]
 
+    def between(self, sender: int, receiver: int, producer: int | None = None) -> list[Link]:
+        """The links from one to the other. The way to the origin is the way from it, reversed."""
+        if receiver == self.network.origin:
+            return [link.reversed() for link in self.along((sender, receiver), producer)[::-1]]
+        return self.along((receiver, sender), producer)
+
     def upstream(self, node: int, producer: int | None = None) -> int:
         """The node's neighbour on its path from the origin; the origin, if that is adjacent."""
         key, origin = (node, producer), self.network.origin

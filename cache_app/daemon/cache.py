@@ -7,7 +7,7 @@ the waiting. Work comes in by three methods:
   `_collect` gathers them in *parts*, each a run of chunks from one server, stored parts first.
 - `serve_daemon` serves one part to another daemon. If it lacks the first chunk, it fetches it under
   a routing that relays, and otherwise answers 421 so that the other tries again elsewhere.
-- `fill` fetches a placement's chunks. No policy sees those requests, and they count as no hits.
+- `fetch_moves` fetches a placement's chunks. No policy sees those requests, and none is a hit.
 
 `_obtain` gets one part:
 
@@ -35,6 +35,7 @@ from ..hooks import overrides
 from ..http.headers import Trail
 from ..http.messages import Refusal, Selection
 from ..node import NO_CHUNKS, Node
+from ..planner import Planner
 from ..plugins import describe_fault
 from ..policies import Policy, Reply, Request
 from .upstream import MISDIRECTED, Upstream
@@ -98,9 +99,9 @@ class Cache:
             self._node.drop(obj)
             self._node.catalog.sizes[obj] = size
 
-    async def fill(self, wanted: list[tuple[int, range]]) -> None:
-        """Fetches and stores a placement's chunks."""
-        pending = iter(wanted)
+    async def fetch_moves(self, planner: Planner) -> None:
+        """Fetches the chunks that a placement lacks. The planner stores them later."""
+        pending = iter(planner.take_moves())
 
         async def work() -> None:
             for obj, chunks in pending:
@@ -109,13 +110,11 @@ class Cache:
                         reply, data = await self._relay(Request(obj, chunks, self._node.id))
                     except UpstreamError:
                         log.warning("could not place object %d", obj)
-                        return
-                    self._node.place(obj, reply.chunks, data)
+                        break
+                    planner.note_fetched(obj, reply.chunks, reply.trail, data)
                     chunks = chunks[len(reply.chunks) :]
 
-        await self._announced()
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
-        await self._announced()
 
     def user_request(self, selection: Selection) -> UserRequest:
         catalog = self._node.catalog
@@ -163,13 +162,14 @@ class Cache:
         rest = self._complete(request, hit, data)
         return self._guarded(rest) if is_suspect else rest
 
-    async def _announced(self) -> None:
+    async def announced(self) -> None:
+        """Returns once the switches know what the store has gained and lost."""
         if (pending := self._announce()) is not None:
             await pending
 
     async def _refuse_as_misdirected(self) -> Part:
         # Once the switches know of the loss, the requester's next try finds another holder.
-        await self._announced()
+        await self.announced()
         raise Refusal(MISDIRECTED)
 
     async def _collect(self, wanted: UserRequest, begun: Awaitable[Part] | None) -> Delivery:
@@ -244,7 +244,9 @@ class Cache:
         if chunks := self._node.held_run(request):
             return Reply(chunks, (self._node.id,)), self._node.store.read(request.object, chunks)
         onward = Request(request.object, self._to_fetch(request), request.client, request.hops + 1)
-        return await self._fetch(onward, for_placement=True)
+        reply, data = await self._fetch(onward, for_placement=True)
+        reply.trail = (self._node.id, *reply.trail)
+        return reply, data
 
     def _to_fetch(self, request: Request) -> range:
         chunks = self._node.missing_run(request)

@@ -13,10 +13,12 @@ from cachelab.topos.addresses import Role
 from ..catalog import Catalog
 from ..http.client import Endpoint
 from ..http.server import Limits, listen_for_content, serve
-from ..node import Node, NodeSpec, Usage
+from ..node import Node, NodeSpec
+from ..planner import PlanEnd, Planner, TickStart
 from ..rpc import codec
 from ..rpc.channel import spawn
 from ..site import Site
+from ..usage import Usage
 from .cache import Cache
 from .front import Front
 from .peers import SILENCE_SECONDS, Peers
@@ -48,6 +50,7 @@ class Daemon:
     async def start(self, encoded: bytes) -> None:
         spec = codec.decode_as(encoded, DaemonSpec)
         self._node = node = Node(spec.node, spec.catalog)
+        self._planner = Planner(node)
         locate = by_content_address(node.id, spec.catalog)
         rules_change = node.routing.uses_directory
         has_one_server = spec.shares_connections and node.routing.has_one_server(spec.catalog)
@@ -79,14 +82,31 @@ class Daemon:
         )
         log.info("node %d, %r, runs %r", node.id, spec.names[node.id], spec.node.policy.label)
 
-    async def tick(self, argument: tuple[int, dict[int, float] | None]) -> None:
-        node = self._node
-        for round in node.begin_tick(*argument):
-            messages = node.send(round)
-            if node.peers:
+    def begin_tick(self, argument: tuple[int, dict[int, float] | None]) -> TickStart:
+        return self._planner.begin_tick(*argument)
+
+    def begin_plan(self, _: None) -> None:
+        self._planner.begin_plan()
+
+    async def exchange(self, rounds: tuple[int, int]) -> dict[int, int]:
+        for round in range(*rounds):
+            messages = self._planner.send(round)
+            if self._node.peers:
                 messages = await self._peers.exchange(round, messages)
-            node.receive(round, messages)
-        await self._cache.fill(node.end_tick())
+            self._planner.receive(round, messages)
+        return self._planner.end_exchange()
+
+    async def end_plan(self, _: None) -> PlanEnd:
+        end = self._planner.end_plan()
+        await self._cache.announced()
+        return end
+
+    async def fetch_moves(self, _: None) -> None:
+        await self._cache.fetch_moves(self._planner)
+
+    async def store_fetched(self, _: None) -> None:
+        self._planner.store_fetched()
+        await self._cache.announced()
 
     def usage(self, with_held: bool) -> Usage:
         return self._node.take_usage(with_held)
@@ -106,7 +126,8 @@ class Daemon:
         return self._node.take_usage(), self._node.report()
 
     async def _place(self, assignment: bytes) -> None:
-        await self._cache.fill(self._node.assign(assignment))
+        self._planner.assign(assignment)
+        await self._cache.announced()
 
 
 def main() -> None:
@@ -115,7 +136,12 @@ def main() -> None:
     serve_calls(
         {
             "start": daemon.start,
-            "tick": daemon.tick,
+            "begin_tick": daemon.begin_tick,
+            "begin_plan": daemon.begin_plan,
+            "exchange": daemon.exchange,
+            "end_plan": daemon.end_plan,
+            "fetch_moves": daemon.fetch_moves,
+            "store_fetched": daemon.store_fetched,
             "usage": daemon.usage,
             "contents": daemon.contents,
             "report": daemon.report,

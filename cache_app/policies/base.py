@@ -22,6 +22,8 @@ RoutingName = Literal["on-path", "nearest", "direct", "hash"]
 # Whole objects, or for each object the chunks wanted of it.
 Placement = Union[Mapping[int, Iterable[int]], Iterable[int]]
 
+DEFAULT_WINDOW_TICKS = 20
+
 _Hook = TypeVar("_Hook", bound=Callable[..., bool])
 # By identity, since an attribute would pass to a wrapper made with functools.wraps.
 _unconditional: list[object] = []
@@ -145,7 +147,12 @@ def constant_admission(policy: Policy) -> bool | None:
 
 def stores_replies(policy: Policy) -> bool:
     """Whether passing traffic can change what a cache holds."""
-    return overrides(policy, Policy.admit)
+    return overrides(policy, Policy.admit) or is_frugal(policy)
+
+
+def is_frugal(policy: Policy) -> bool:
+    """A policy that is told the true rates runs as its paper has it, whatever `frugal` says."""
+    return isinstance(policy, ScheduledPolicy) and policy.frugal and policy.demand == "measured"
 
 
 class ScheduledPolicy(Policy):
@@ -160,8 +167,20 @@ class ScheduledPolicy(Policy):
         Meta(ge=0, description="seconds between decisions; 0: 1 s, or 1/1000 of a longer workload"),
     ] = 0
     window: Annotated[
-        float, Meta(ge=0, description="seconds over which demand is measured; 0: 20 ticks")
+        float,
+        Meta(ge=0, description="seconds of measured demand; 0: by requests if frugal, or 20 ticks"),
     ] = 0
+    frugal: Annotated[
+        bool, Meta(description="with measured demand: plan, send and fetch only where that pays")
+    ] = False
+
+    # What a scenario of format 1 takes in place of the defaults.
+    format_1_defaults: ClassVar[Mapping[str, Any]] = {"frugal": False}
+
+
+def window_seconds(policy: ScheduledPolicy) -> float:
+    """For what a policy times by its window, which has no length if it is sized by requests."""
+    return policy.window or DEFAULT_WINDOW_TICKS * policy.tick
 
 
 class PeriodicPolicy(ScheduledPolicy):
@@ -169,6 +188,9 @@ class PeriodicPolicy(ScheduledPolicy):
 
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 1
     pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 0
+    overhead: Annotated[
+        float, Meta(gt=0, description="if frugal: the share of the traffic that rounds may cost")
+    ] = 0.03
 
     def peers(self) -> Iterable[int]:
         """The nodes that this one exchanges messages with. Each must name this one too."""
@@ -190,6 +212,18 @@ class PeriodicPolicy(ScheduledPolicy):
         """What to hold from now on; the backend fetches and drops. None changes nothing."""
         return None
 
+    def has_settled(self) -> bool:
+        """If frugal: False asks for another plan, although the placement stayed the same."""
+        return True
+
+    def saved_requests(self, obj: int) -> float:
+        """If frugal: the requests per second that a copy here keeps from the origin.
+
+        It decides whether a wanted object is fetched. With 0 the node waits for a reply that
+        brings it, which is best where all that it would serve passes this node anyway.
+        """
+        return 0
+
 
 class CentralPolicy(ScheduledPolicy):
     """Runs in the controller, on demand read from its flow counters."""
@@ -199,3 +233,7 @@ class CentralPolicy(ScheduledPolicy):
     ) -> Mapping[int, Placement]:
         """What each node is to hold. A node that is left out keeps what it has."""
         raise NotImplementedError(f"{type(self).__name__} must define place()")
+
+    def saved_requests(self, node: int, obj: int) -> float:
+        """As for a periodic policy, for a copy at this node."""
+        return 0

@@ -6,8 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachelab.topos.paths import Way
+from cachelab.topos.support.errors import InputError
 
 from .base import NetworkView
+
+MOST_NODES = 2000
+
+
+def check_node_count(network: NetworkView) -> None:
+    """For a policy that needs the costs between all pairs of nodes."""
+    if (nodes := len(network.capacities)) > MOST_NODES:
+        raise InputError(
+            f"it takes at most {MOST_NODES:,} nodes, not {nodes:,}. Use a smaller network, or a "
+            "policy that needs no costs between all pairs of nodes, such as budget or lce."
+        )
 
 
 class TransportCosts:
@@ -23,7 +35,11 @@ class TransportCosts:
 
     def from_origin(self, obj: int) -> NDArray[np.float64]:
         """By receiver."""
-        paths, producer = self._network.paths, self._network.catalog.producer(obj)
+        return self.from_producer(self._network.catalog.producer(obj))
+
+    def from_producer(self, producer: int | None) -> NDArray[np.float64]:
+        """By receiver, from the origin by this node's link; by the best link for None."""
+        paths = self._network.paths
         if producer not in self._from_origin:
             prices = [self._price(paths.from_origin(node, producer)) for node in self._nodes]
             self._from_origin[producer] = np.array(prices)

@@ -15,6 +15,7 @@ class Lfu(PeriodicPolicy):
     """
 
     routing = "nearest"
+    frugal = True
 
     def placement(self) -> Placement:
         demand, held = self.node.demand(), self.node.held()

@@ -20,6 +20,8 @@ class Request(msgspec.Struct, gc=False):
     fields: dict[str, Any] = {}
     # Set it to send the fields to the next cache even after a hit, in a request for no chunks.
     probe: bool = False
+    # For the accounts: what the fields took when this node passed them on.
+    sent_bytes: int = 0
 
 
 class Reply(msgspec.Struct, gc=False):

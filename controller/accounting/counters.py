@@ -62,6 +62,8 @@ class WireLink(msgspec.Struct):
 
 class Wire(msgspec.Struct):
     ntc: float
+    # With placement fetches and messages.
+    total_ntc: float
     byte_hit_ratio: float
     links: list[WireLink]
     # These two need the per-client counters.
@@ -74,7 +76,7 @@ def derive(reading: Reading, setting: Setting, seconds: float) -> Wire:
     """NTC and byte-hit ratio over a time in which the counters moved by `reading`."""
     network = setting.network
     links = []
-    byte_hops = byte_cost = from_origin = 0.0
+    byte_hops = byte_cost = from_origin = overhead = 0.0
     for switch, incoming in enumerate(network.incoming):
         for sender, port in addresses.link_ports(network, switch).items():
             payload = reading.payload(switch, Counts.USER, sender)
@@ -83,11 +85,15 @@ def derive(reading: Reading, setting: Setting, seconds: float) -> Wire:
             from_origin += payload if sender == network.origin else 0
             placement = reading.payload(switch, Counts.PLACEMENT, sender)
             control = reading.stream(switch, Counts.CONTROL, sender)
+            extra, link = placement + control, incoming[sender]
+            overhead += setting.transport_cost(extra * link.hops, extra * link.cost)
             total = reading.ports.get((switch, port), 0)
             links.append(WireLink(sender, switch, payload, placement, control, total))
     delivered = sum(reading.to_users(node, Counts.DELIVERED) for node in network.nodes)
+    cost = setting.transport_cost(byte_hops, byte_cost)
     return Wire(
-        ntc=setting.transport_cost(byte_hops, byte_cost) / seconds if seconds else 0,
+        ntc=cost / seconds if seconds else 0,
+        total_ntc=(cost + overhead) / seconds if seconds else 0,
         byte_hit_ratio=max(0, 1 - from_origin / delivered) if delivered else 0,
         links=links,
     )

@@ -7,16 +7,17 @@ from typing import Any
 
 import msgspec
 
-from cachelab.cache_app.node import Usage
-from cachelab.cache_app.policies import CentralPolicy, Policy
+from cachelab.cache_app.policies import Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.rpc.channel import spawn
+from cachelab.cache_app.usage import Usage
 from cachelab.controller.accounting.counters import Wire
 from cachelab.topos.support.errors import InputError
 
 from ..model.experiment import Experiment
 from ..model.outage import NO_OUTAGE, KilledDaemons, Outage
+from ..model.planning import RESULTS, Planning, Steps
 from ..model.timeline import Tick
 from .controller import Controller
 from .daemons import Daemons
@@ -34,6 +35,7 @@ class Deployment:
         self.outage = NO_OUTAGE
         # While an outage is being applied, the links of the one before count too.
         self.links_down = NO_OUTAGE.links
+        self.planning = Planning.of(policy, experiment.setting)
         self._daemons = daemons
         self._nodes = experiment.setting.network.nodes
         self._killed = KilledDaemons()
@@ -47,11 +49,24 @@ class Deployment:
         assert isinstance(self.policy, ScheduledPolicy)
         rates = self.experiment.told_rates(self.policy, tick.time)
         async with self._between_ticks:
-            if not isinstance(self.policy, CentralPolicy):
-                await self._call_all("tick", lambda node: (tick.number, rates and rates[node]))
+            has_moves = False
+            if self.planning:
+                has_moves = await self._follow(self.planning.tick(tick.number, rates))
             elif not self.outage.controller:
                 await settle_counters(self.experiment)
-                await self.controller.call("tick", (tick.number, rates))
+                has_moves = await self.controller.call("tick", (tick.number, rates))
+            for name in ("fetch_moves", "store_fetched") if has_moves else ():
+                await self._call_all(name, lambda _: None)
+
+    async def _follow(self, steps: Steps) -> bool:
+        name, argument = next(steps)
+        while True:
+            answers = await self._call_all(name, argument)
+            try:
+                results = {node: msgspec.convert(answers[node], RESULTS[name]) for node in answers}
+                name, argument = steps.send(results)
+            except StopIteration as end:
+                return bool(end.value)
 
     async def usage(self, with_held: bool) -> list[Usage]:
         async with self._between_samples:

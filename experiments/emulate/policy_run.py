@@ -85,6 +85,8 @@ class PolicyRun:
             self._recording.wire = codec.decode_as(await self._read_totals(), Wire)
         if is_whole:
             self._recording.reports = await self._deployment.reports()
+        if planning := self._deployment.planning:
+            self._recording.planning = planning.frugal_record()
         self._recording.worst_lag = self._pacer.worst_lag
         # Slow links and failures make work wait too, and that is no fault of this machine's.
         if not (self._experiment.outages or Shaping(self._experiment).link_options()):

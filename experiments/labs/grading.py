@@ -131,7 +131,8 @@ def _locate(registry: Registry[Any], name: str) -> str:
 
 def _load(table: dict[str, Any], folder: Path, experiment: Experiment) -> PolicySpec:
     """What goes wrong here is the submission's fault, so it is no bad input."""
-    document = Document({"policy": [table | {"label": _LABEL}]}, _LABEL, folder)
+    data = {"format": experiment.scenario.format, "policy": [table | {"label": _LABEL}]}
+    document = Document(data, _LABEL, folder)
     try:
         specs = resolve_policies(document, experiment.workload.duration)
         check_policies(document, specs, experiment.setting, experiment.scenario.metrics.expected)
@@ -149,8 +150,8 @@ def _apply(
     scale = 1 if check.baseline is None else references[check.baseline][metric]
     if value is None or scale is None:
         raise InputError(
-            f"The run has no {metric}, since it has no bound. Set metrics.bound = true, "
-            "or check another metric."
+            f"The run has no {metric}, since it has no bound, or a policy enlarged a cache. "
+            "Set metrics.bound = true, or check another metric."
         )
     least = None if check.least is None else check.least * scale
     most = None if check.most is None else check.most * scale

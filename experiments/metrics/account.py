@@ -1,19 +1,24 @@
 """The payload account: metrics from the bytes that users received.
 
-NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al.
+NTC, AHT, NCC and ACHR are equations 33 to 40 of Kvaternik et al. The total NTC also prices what
+the policy causes itself, its placement fetches and messages, on every link that they cross.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import fmean
-from typing import Any
+from typing import Any, Literal
 
 from cachelab.cache_app.setting import Setting
+from cachelab.cache_app.usage import Leg
+from cachelab.topos.network import DOWN_COST, Link
 from cachelab.topos.paths import Paths
 
 from ..model.recording import Interval, Trail
+
+Overhead = Literal["control", "placement"]
 
 ACHR_RADII = {"0": 0, "1": 1, "2": 2, "inf": float("inf")}
 
@@ -40,6 +45,9 @@ class NodeAccount:
     stored_byte_seconds: float = 0
     control_bytes: int = 0
     placement_bytes: int = 0
+    # What those two add to NTC × seconds.
+    control_cost: float = 0
+    placement_cost: float = 0
 
 
 class Account:
@@ -56,10 +64,18 @@ class Account:
         # For each state of the links: bytes by the nodes that they passed, and by their
         # producer or else the origin.
         self._delivered: dict[Paths, defaultdict[tuple[Trail, int], float]] = {}
+        # The policy's own bytes, by the state of the links, their kind, their node and their way.
+        self._overhead: dict[Paths, Counter[tuple[Overhead, int, Leg]]] = {}
         for interval in intervals:
             self._add_interval(interval)
         for paths, trail, home, size in self._trails():
             self._add_trail(paths, trail, home, size)
+        for kind, node, links, size in self._overhead_ways():
+            hops, cost = sum(link.hops for link in links), sum(link.cost for link in links)
+            if kind == "control":
+                self.nodes[node].control_cost += setting.transport_cost(size * hops, size * cost)
+            else:
+                self.nodes[node].placement_cost += setting.transport_cost(size * hops, size * cost)
 
     def metrics(self) -> dict[str, Any]:
         return self._summarise(self.nodes)
@@ -74,6 +90,26 @@ class Account:
             for link in paths.along(trail):
                 payload[link.source, link.target] += size
         return payload
+
+    def link_overhead(self) -> Counter[tuple[Overhead, int, int]]:
+        """The policy's own bytes by their kind, and the source and target of each link."""
+        sizes: Counter[tuple[Overhead, int, int]] = Counter()
+        for kind, _, links, size in self._overhead_ways():
+            for link in links:
+                sizes[kind, link.source, link.target] += size
+        return sizes
+
+    def _overhead_ways(self) -> Iterator[tuple[Overhead, int, list[Link], int]]:
+        for paths, sizes in self._overhead.items():
+            # Sorted, so that both backends add in the same order.
+            for kind, node, leg in sorted(sizes, key=lambda key: (*key[:2], str(key[2]))):
+                links = paths.between(*leg)
+                if any(link.cost >= DOWN_COST for link in links):
+                    if kind == "control":
+                        continue
+                    # A fetch that was in flight when a link went down.
+                    links = self._setting.paths.between(*leg)
+                yield kind, node, links, sizes[kind, node, leg]
 
     def _trails(self) -> Iterator[tuple[Paths, Trail, int, float]]:
         for paths, delivered in self._delivered.items():
@@ -104,6 +140,14 @@ class Account:
             node.stored_byte_seconds += usage.stored * seconds
             node.control_bytes += usage.control
             node.placement_bytes += usage.placement
+        overhead = self._overhead.setdefault(paths.around(interval.outage.links), Counter())
+        for number, usage in enumerate(interval.usage):
+            for leg, size in usage.placement_legs.items():
+                overhead["placement", number, leg] += size
+            for leg, size in usage.control_legs.items():
+                # A dead daemon takes no connection, so nothing is sent to it.
+                if leg[1] not in interval.outage.daemons:
+                    overhead["control", number, leg] += size
 
     def _add_trail(self, paths: Paths, trail: Trail, home: int, size: float) -> None:
         node, origin = self.nodes[trail[0]], paths.network.origin
@@ -138,12 +182,16 @@ class Account:
 
         cached = sum(sum(node.cached_by_hops.values()) for node in nodes)
         origin_hops, origin_cost = total("origin_byte_hops"), total("origin_byte_cost")
+        ntc = per_second(setting.transport_cost(total("byte_hops"), total("byte_cost")))
+        uncached = per_second(setting.transport_cost(origin_hops, origin_cost))
+        control, placement = per_second(total("control_cost")), per_second(total("placement_cost"))
+        total_ntc = ntc + control + placement
         return {
             "requests": total("requests"),
             "failed": total("failed"),
             "hit_ratio": _share(total("cached_requests"), total("requests")),
             "byte_hit_ratio": _share(cached, total("delivered")),
-            "ntc": per_second(setting.transport_cost(total("byte_hops"), total("byte_cost"))),
+            "ntc": ntc,
             "aht": _mean([node.byte_hops / node.fetched for node in nodes if node.fetched]),
             "ncc": per_second(setting.cache_energy * total("stored_byte_seconds") / unit),
             "achr": {
@@ -158,8 +206,12 @@ class Account:
             "local_bytes": total("delivered") - total("fetched"),
             "peering_bytes": max(0, cached - (total("delivered") - total("fetched"))),
             "transit_bytes": max(0, total("delivered") - cached),
-            "ntc_without_caches": per_second(setting.transport_cost(origin_hops, origin_cost)),
+            "ntc_without_caches": uncached,
             "path_rtt_ms": _share(2 * total("byte_delay_ms"), total("delivered")),
+            "total_ntc": total_ntc,
+            "net_saving": 1 - total_ntc / uncached if uncached else 0.0,
+            "control_ntc": control,
+            "placement_ntc": placement,
         }
 
 

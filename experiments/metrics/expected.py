@@ -5,10 +5,10 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 from cachelab.cache_app.chunks import mask_of
-from cachelab.cache_app.node import Usage
 from cachelab.cache_app.placement import size_of
 from cachelab.cache_app.policies.routing import Routing
 from cachelab.cache_app.setting import Setting
+from cachelab.cache_app.usage import Usage
 from cachelab.controller.routing.directory import Directory
 
 from ..model.recording import Interval, Trail

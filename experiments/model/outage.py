@@ -2,7 +2,7 @@
 
 import msgspec
 
-from cachelab.cache_app.node import Usage
+from cachelab.cache_app.usage import Usage
 
 
 class Outage(msgspec.Struct, frozen=True):
@@ -30,6 +30,5 @@ class KilledDaemons:
         """The node's usage since the last sample. `live` is its present daemon's, if it has one."""
         usage = live or Usage(held={})
         for earlier in self._unsampled.pop(node, ()):
-            usage.control += earlier.control
-            usage.placement += earlier.placement
+            usage.add(earlier)
         return usage

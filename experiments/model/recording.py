@@ -5,10 +5,11 @@ from typing import Any
 
 import msgspec
 
-from cachelab.cache_app.node import Usage
+from cachelab.cache_app.usage import Usage
 from cachelab.controller.accounting.counters import Wire
 
 from .outage import NO_OUTAGE, Outage
+from .planning import PlanningRecord
 
 # The client's node, the caches that were asked after it, and last the server.
 Trail = tuple[int, ...]
@@ -95,6 +96,8 @@ class Recording(msgspec.Struct):
     # Since the warm-up; emulation only.
     wire: Wire | None = None
     capture: Capture | None = None
+    # For a frugal periodic policy.
+    planning: PlanningRecord | None = None
     wall_seconds: float = 0
     # Under the real pace, the most seconds that a request, a tick or a sample started late.
     worst_lag: float = 0

@@ -6,18 +6,22 @@ from msgspec import Meta, Struct, field
 
 from ..workloads.schema import MAX_OBJECTS, NotNegative, Positive, WorkloadSection
 
-FORMAT = 1
+# The newest. Format 1 differs in its defaults alone.
+FORMAT = 2
 MAX_CHUNKS = 1 << 20
 
 Mbps = Annotated[float, Meta(ge=0.001, le=1e18)]
 Percent = Annotated[float, Meta(ge=0, le=100)]
 Size = Annotated[int, Meta(ge=0)] | str
+Format = Annotated[int, Meta(ge=1, le=FORMAT)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 # The single figures of the payload account.
 Metric = Literal[
     "requests",
     "hit_ratio",
     "byte_hit_ratio",
+    "net_saving",
+    "total_ntc",
     "ntc",
     "aht",
     "ncc",
@@ -114,7 +118,7 @@ class SubmissionSection(Struct, omit_defaults=True):
 
 
 class Scenario(Struct):
-    format: int = FORMAT
+    format: Format = FORMAT
     seed: Seed = 1
     topology: TopologySection = field(default_factory=TopologySection)
     catalog: CatalogSection = field(default_factory=CatalogSection)

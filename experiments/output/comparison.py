@@ -8,13 +8,33 @@ from ..metrics.latency import PERCENTILES
 Run = Mapping[str, Any]
 
 TITLES = {"ntc": "NTC", "aht": "AHT", "byte_hit_ratio": "Byte-hit ratio"}
+NET_SAVING = {"net_saving": "Net saving"}
 LEGEND = "NTC: network transport cost per second. AHT: average hops travelled by uncached chunks."
+NET_LEGEND = (
+    "Net saving: against no caching, after paying for placement fetches and messages. "
+    "NTC saved: before."
+)
+PAYLOAD_HEADINGS = [
+    "Policy",
+    "Net saving",
+    *TITLES.values(),
+    "NTC saved",
+    "Of possible",
+    "Requests",
+]
+_WIRE_TITLES = {"total_ntc": "Total NTC", **TITLES}
+# The bound is called loose beyond this share of the possible saving.
+_LOOSE = 0.02
 
 
 def figure(metric: str, value: float) -> str:
-    if metric == "ntc":
+    if metric in ("ntc", "total_ntc"):
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
     return f"{value:.2f}" if metric == "aht" else f"{value:.3f}"
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
 
 
 def label(run: Run) -> str:
@@ -25,7 +45,13 @@ def bound_note(bound: Mapping[str, Any]) -> str:
     if bound["ntc"] is None:
         return f"No bound on the possible saving: {bound['note']}."
     least = figure("ntc", bound["ntc"])
-    return f"Of possible: share of the possible saving. No fixed placement gets NTC below {least}."
+    note = f"Of possible: share of the possible saving. No fixed placement gets NTC below {least}."
+    reached = bound.get("reached_ntc") or bound["ntc"]
+    if reached - bound["ntc"] > _LOOSE * (bound.get("ntc_without_caches", 0) - bound["ntc"]) > 0:
+        note += f" The best one may be as high as {figure('ntc', reached)}."
+    if bound.get("in_hindsight"):
+        note += " A policy that follows the trace's changing demand can pass 100%."
+    return note
 
 
 def detail_rows(runs: Sequence[Run]) -> list[list[str]]:
@@ -53,49 +79,74 @@ def overhead_rows(runs: Sequence[Run]) -> list[list[str]]:
         ]
         for run in runs
     ]
-    rows = [
-        [label(run), *(f"{size:,}" for size in row)] for run, row in zip(runs, sizes, strict=True)
-    ]
+    rows = []
+    for run, row in zip(runs, sizes, strict=True):
+        cells, metrics = [f"{size:,}" for size in row], run["metrics"]
+        for column, key in enumerate(("control_ntc", "placement_ntc")):
+            if metrics.get(key) and metrics["ntc_without_caches"]:
+                cells[column] += f" ({metrics[key] / metrics['ntc_without_caches']:.1%})"
+        rows.append([label(run), *cells])
     headings = ["Policy", "Control", "Placement", "Control in warm-up", "Placement in warm-up"]
     return [headings, *rows] if any(map(any, sizes)) else []
 
 
+def out_of_band_rows(runs: Sequence[Run]) -> list[list[str]]:
+    """What passes between the controller and the nodes; nothing if there is none."""
+    titles = {
+        "announcements": "Announcements",
+        "rule_changes": "Rule changes",
+        "assignment_bytes": "Assignments (bytes)",
+    }
+    counts = [run.get("out_of_band", {}) for run in runs]
+    shown = [key for key in titles if any(count.get(key) for count in counts)]
+    rows = [
+        [label(run), *("" if count.get(key) is None else f"{count[key]:,}" for key in shown)]
+        for run, count in zip(runs, counts, strict=True)
+    ]
+    return [["Policy", *(titles[key] for key in shown)], *rows] if shown else []
+
+
 def payload_rows(runs: Sequence[Run]) -> list[list[str]]:
     """The headings, then a row for each run."""
-    rows = [["Policy", *TITLES.values(), "NTC saved", "Of possible", "Requests"]]
-    for run in runs:
-        metrics = run["metrics"]
-        uncached, failed = metrics["ntc_without_caches"], metrics["failed"]
-        share = metrics["share_of_possible_saving"]
-        rows.append(
-            [
-                label(run),
-                *(figure(key, metrics[key]) for key in TITLES),
-                f"{1 - metrics['ntc'] / uncached:.1%}" if uncached else "",
-                "" if share is None else f"{share:.1%}",
-                f"{metrics['requests']:,.0f}" + (f" ({failed:,} failed)" if failed else ""),
-            ]
-        )
-    return rows
+    return without_blank_columns([PAYLOAD_HEADINGS, *map(payload_row, runs)])
+
+
+def payload_row(run: Run) -> list[str]:
+    metrics = run["metrics"]
+    uncached, failed = metrics["ntc_without_caches"], metrics["failed"]
+    return [
+        label(run),
+        # Results from before release 0.3.0 have none.
+        percent(metrics.get("net_saving") if uncached else None),
+        *(figure(key, metrics[key]) for key in TITLES),
+        percent(1 - metrics["ntc"] / uncached if uncached else None),
+        percent(metrics["share_of_possible_saving"]),
+        f"{metrics['requests']:,.0f}" + (f" ({failed:,} failed)" if failed else ""),
+    ]
+
+
+def without_blank_columns(rows: list[list[str]]) -> list[list[str]]:
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:]) or len(rows) == 1]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def wire_rows(runs: Sequence[Run]) -> list[list[str]]:
     """The same for the wire account, with its differences; nothing if no run has one."""
-    rows = [["Policy", *TITLES.values()]]
+    rows = [["Policy", *_WIRE_TITLES.values()]]
     for run in runs:
         if wire := run["wire"]:
             cells = []
-            for key in TITLES:
-                difference = wire["difference"][key]
+            for key in _WIRE_TITLES:
+                difference = wire["difference"].get(key)
                 note = "" if difference is None else f" ({round(difference, 3) + 0:+.1%})"
-                cells.append(figure(key, wire[key]) + note)
+                cells.append(figure(key, wire[key]) + note if key in wire else "")
             rows.append([label(run), *cells])
-    return rows if len(rows) > 1 else []
+    return without_blank_columns(rows) if len(rows) > 1 else []
 
 
 def latency_rows(runs: Sequence[Run]) -> list[list[str]]:
     """Measured percentiles, each with the modelled one; nothing if no run measured any."""
-    names = ["mean", *(f"p{percent}" for percent in PERCENTILES)]
+    names = ["mean", *(f"p{rank}" for rank in PERCENTILES)]
     rows = [["Policy", *(name.capitalize() for name in names)]]
     for run in runs:
         latency = run.get("latency_ms", {})
@@ -129,11 +180,35 @@ def caveats(run: Run) -> list[str]:
             f"this machine fell {run['worst_lag_seconds']:.1f} s behind the real pace. "
             "Lower workload.rate, or the policy's rounds."
         )
+    if run.get("settled") is False:
+        notes.append(_why_unsettled(run))
     if cut_off := run.get("cut_off"):
         notes.append(f"{cut_off:,} request(s) failed because no link led to the origin.")
     if run["complete"] and not run["metrics"]["requests"]:
         notes.append("no request came after the warm-up, so every metric is 0.")
     return [f"{run['label']}: {note}" for note in notes]
+
+
+def _why_unsettled(run: Run) -> str:
+    planning = run["planning"]
+    if planning and planning["held_back"] > planning["ticks"] / 4:
+        # The first plan is the one before any traffic.
+        return (
+            f"it did not settle: messages may cost {run['parameters']['overhead']:.0%} of the "
+            f"traffic, which paid for {max(planning['plans'] - 1, 0)} plan(s). Without a plan a "
+            "cache just keeps what passes. Use larger objects, a longer run, or a higher overhead."
+        )
+    if run["details"].get("cycle"):
+        return "it did not settle: the nodes' updates go round in a cycle."
+    if not planning and run["parameters"].get("demand") == "measured":
+        return (
+            "it did not settle: its placement was still changing when the run ended. Measured "
+            "demand never stands still; a longer window, or more rounds, may help."
+        )
+    return (
+        "it did not settle, so these are the figures of an unfinished placement. "
+        "Raise its rounds, or the workload's duration."
+    )
 
 
 def node_rows(run: Run) -> list[list[str]]:

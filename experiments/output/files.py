@@ -28,6 +28,8 @@ FORMAT = 1
 # Holds a network that came as a networkx graph, so that scenario.toml can run again.
 GRAPH_FILE = "network.gml"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# They come last, so that a program that reads columns by their place still finds the others.
+_LAST_COLUMNS = {"total_ntc", "net_saving", "control_ntc", "placement_ntc", "wire_total_ntc"}
 
 Rows = list[dict[str, Any]]
 
@@ -105,7 +107,8 @@ def write_tables(
 def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     flat = [_flatten(row) for row in rows]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in flat for key in row)))
+    columns = dict.fromkeys(key for row in flat for key in row)
+    writer = csv.DictWriter(text, sorted(columns, key=_LAST_COLUMNS.__contains__))
     writer.writeheader()
     writer.writerows(flat)
     return text.getvalue()

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 NO_BOUND = Bound()
 TOLERATED_LAG_SECONDS = 0.5
-COMPARED = ("ntc", "aht", "byte_hit_ratio")
+COMPARED = ("ntc", "aht", "byte_hit_ratio", "total_ntc")
 
 
 class Outcome:
@@ -49,9 +49,13 @@ class Outcome:
         """An entry of `runs` in summary.json."""
         metrics, before = self.account.metrics(), self._before.metrics()
         wire = self.recording.wire
-        metrics["share_of_possible_saving"] = self._bound.share_of(
-            metrics["ntc"], metrics["ntc_without_caches"]
-        )
+        share = self._bound.share_of(metrics["ntc"], metrics["ntc_without_caches"])
+        # The bound is for the scenario's cache sizes.
+        has_grown = any(u.has_grown for i in self.recording.intervals for u in i.usage)
+        metrics["share_of_possible_saving"] = None if has_grown else share
+        measured = [i for i in self.recording.intervals if i.start >= self._warmup]
+        usages = [usage for interval in measured for usage in interval.usage]
+        own_details = self._details()
         nodes = {}
         for node, name in enumerate(self._setting.network.names):
             nodes[name] = self.account.node_metrics(node)
@@ -74,9 +78,7 @@ class Outcome:
             "metrics": metrics,
             "cut_off": self.account.cut_off,
             "latency_ms": {
-                "measured": latency.measured(
-                    i for i in self.recording.intervals if i.start >= self._warmup
-                ),
+                "measured": latency.measured(measured),
                 "modelled": latency.describe(self.account.by_rtt_ms),
             },
             "warmup": {
@@ -85,7 +87,14 @@ class Outcome:
             },
             "wire": _wire_summary(wire, metrics) if wire else None,
             "emulation": self.recording.emulation,
-            "details": self._details(),
+            "out_of_band": {
+                "announcements": sum(usage.announcements for usage in usages),
+                "assignment_bytes": sum(usage.assigned for usage in usages),
+                "rule_changes": wire.rule_changes if wire else None,
+            },
+            "settled": self._has_settled(own_details),
+            "planning": msgspec.to_builtins(self.recording.planning),
+            "details": own_details,
             "nodes": nodes,
         }
 
@@ -93,6 +102,18 @@ class Outcome:
     def reports(self) -> list[dict[str, Any]]:
         """What each node's policy reported; nothing unless the run is complete."""
         return [codec.decode(report) for report in self.recording.reports]
+
+    def _has_settled(self, details: Mapping[str, Any]) -> bool | None:
+        """None where that is not known, or the policy has nothing to settle."""
+        if details.get("cycle") is True:
+            return False
+        if planning := self.recording.planning:
+            # New demand may have come just before the end, so the second half counts.
+            half = self._experiment.workload.duration / 2
+            is_judged = self.recording.complete and planning.ticks > 2
+            return (planning.last_settled or -1) >= half if is_judged else None
+        converged = details.get("converged")
+        return converged if isinstance(converged, bool) else None
 
     def _details(self) -> dict[str, Any]:
         if not self.reports:
@@ -116,6 +137,7 @@ class Outcome:
                 "wire_ntc": interval.wire and interval.wire.ntc,
                 "wire_byte_hit_ratio": interval.wire and interval.wire.byte_hit_ratio,
                 "cut_off": interval.cut_off,
+                "wire_total_ntc": interval.wire and interval.wire.total_ntc,
             }
             for interval in self.recording.intervals
             if interval.end > interval.start
@@ -125,7 +147,7 @@ class Outcome:
     def links(self) -> list[dict[str, Any]]:
         """A row for each direction of each link."""
         network, wire = self._setting.network, self.recording.wire
-        payload = self.account.link_payload()
+        payload, overhead = self.account.link_payload(), self.account.link_overhead()
         counted = {(link.source, link.target): link for link in wire.links} if wire else {}
         rows = []
         for both_ways in network.links + network.origin_links:
@@ -142,6 +164,8 @@ class Outcome:
                         "wire_placement_bytes": seen and seen.placement,
                         "wire_control_bytes": seen and seen.control,
                         "wire_bytes": seen and seen.total,
+                        "placement_bytes": overhead["placement", link.source, link.target],
+                        "control_bytes": overhead["control", link.source, link.target],
                     }
                 )
         return rows

@@ -74,6 +74,7 @@ class ResultFormat(Protocol):
     """What the kind of workload knows about its files."""
 
     series_metrics: ClassVar[Sequence[str]]
+    newer_series_metrics: ClassVar[Sequence[str]]
 
     def check_summary(self, summary: Mapping[str, Any]) -> None: ...
 
@@ -146,7 +147,8 @@ def _read_series(file: Path, labels: list[str], kind: ResultFormat) -> list[Seri
     with file.open(newline="", encoding="utf-8") as lines:
         for row in csv.DictReader(lines):
             if kind.is_drawn(row):
-                values = {key: float(row[key]) for key in kind.series_metrics}
+                keys = [*kind.series_metrics, *(k for k in kind.newer_series_metrics if k in row)]
+                values = {key: float(row[key]) for key in keys}
                 series.setdefault(row["label"], {})[float(row["time"])] = values
     # A label that looks like a formula was written with a leading quote.
     return [series.get(label) or series.get(f"'{label}", {}) for label in labels]

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from ..metrics.confidence import Estimate
+from ..output.comparison import NET_SAVING
 from ..output.stored import Series
 from .figures import AXIS_TITLES, COLOURS, styled_figure, to_image
 from .pooling import Pool
@@ -16,20 +17,30 @@ from .pooling import Pool
 _MOST_POINTS_WITH_BAND = 300
 
 
+def titles_of(pools: Sequence[Pool]) -> Mapping[str, str]:
+    """The net saving leads, unless some results are from before it was measured."""
+    runs = (run for pool in pools for folder in pool.folders for run in folder.runs)
+    has_net = all("net_saving" in run["metrics"] for run in runs)
+    return NET_SAVING | AXIS_TITLES if has_net else AXIS_TITLES
+
+
 def comparison_chart(pools: Sequence[Pool], kind: str) -> bytes:
     """A bar for each policy, with its confidence interval and the bound on NTC."""
     entries = [(pool, at) for pool in pools for at in range(len(pool.labels))]
     with styled_figure(11, 0.9 + 0.32 * len(entries)) as figure:
-        panels = figure.subplots(1, 3, sharey=True)
-        for axes, (metric, title) in zip(panels, AXIS_TITLES.items(), strict=True):
+        titles = titles_of(pools)
+        panels = figure.subplots(1, len(titles), sharey=True)
+        for axes, (metric, title) in zip(panels, titles.items(), strict=True):
             for row, (pool, at) in enumerate(entries):
                 draw_bar(axes, row, [f.runs[at]["metrics"][metric] for f in pool.folders])
                 bounds = [folder.summary["bound"]["ntc"] for folder in pool.folders]
                 if metric == "ntc" and None not in bounds:
                     axes.plot([Estimate.of(bounds).mean] * 2, [row - 0.5, row + 0.5], "k:")
-                    title = f"{AXIS_TITLES[metric]}; dotted: the bound"
+                    title = "NTC; dotted: the bound"
             axes.set(xlabel=title)
-            if axes.get_xlim()[1] > 1000:
+            if metric in NET_SAVING:
+                axes.xaxis.set_major_formatter(PercentFormatter(1))
+            elif axes.get_xlim()[1] > 1000:
                 axes.xaxis.set_major_formatter(EngFormatter())
         label_bars(panels, [pool.labels[at] for pool, at in entries])
         return to_image(figure, kind)
@@ -50,19 +61,24 @@ def label_bars(panels: Any, labels: Sequence[str]) -> None:
     panels[0].invert_yaxis()
 
 
-def over_time(pools: Sequence[Pool], kind: str, titles: Mapping[str, str] = AXIS_TITLES) -> bytes:
-    """The three headline metrics against workload time, a line for each policy."""
+def over_time(pools: Sequence[Pool], kind: str, titles: Mapping[str, str]) -> bytes:
+    """The headline metrics against workload time, a line for each policy."""
     labels = [label for pool in pools for label in pool.labels]
     series = [s for pool in pools for s in zip(*(f.series for f in pool.folders), strict=True)]
     warmup = min(pool.folders[0].scenario["workload"].get("warmup", 0) for pool in pools)
     with styled_figure(11, 3.4 + 0.06 * len(labels)) as figure:
-        for axes, (metric, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        panels = figure.subplots(1, len(titles))
+        for axes, (metric, title) in zip(panels, titles.items(), strict=True):
             lines = [_plot_mean(axes, seeds, metric) for seeds in series]
             if warmup:
                 axes.axvspan(0, warmup, color="#eeeeee", zorder=0)
             axes.set(xlabel="Workload time (s)", ylabel=title)
             axes.set_xlim(left=0)
-            axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+            # A policy that costs more than it saves has a net saving below 0.
+            lowest = min((min(line.get_ydata(), default=0) for line in lines), default=0)
+            axes.set_ylim(min(0, lowest * 1.05), max(axes.get_ylim()[1], 1e-9) * 1.05)
+            if metric in NET_SAVING:
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
             if metric == "ntc" and axes.get_ylim()[1] > 1000:
                 axes.yaxis.set_major_formatter(EngFormatter())
         add_legend(figure, lines, labels)
@@ -102,7 +118,7 @@ def _bytes_by(key: str, pool: Pool, at: int) -> dict[float, float]:
 
 
 def _plot_mean(axes: Any, seeds: Sequence[Series], metric: str) -> Any:
-    times = sorted({time for series in seeds for time in series})
+    times = sorted({time for series in seeds for time in series if metric in series[time]})
     samples = [[series[time][metric] for series in seeds if time in series] for time in times]
     means = [sum(values) / len(values) for values in samples]
     [line] = axes.plot(times, means, marker="o" if len(times) < 3 else None)

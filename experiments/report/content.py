@@ -36,12 +36,13 @@ class ContentReport:
             payload=comparison_rows(self._pools),
             differences=difference_rows(self._pools),
             bounds=[pool.bound_note() for pool in self._pools],
-            legend=comparison.LEGEND,
+            legend=f"{comparison.NET_LEGEND} {comparison.LEGEND}",
             wire=comparison.wire_rows(runs),
             latency=comparison.latency_rows(runs),
             caveats=[caveat for run in runs for caveat in comparison.caveats(run)],
             unshaped=dict.fromkeys(n for run in runs for n in comparison.unshaped_notes(run)),
             overhead=comparison.overhead_rows(runs),
+            out_of_band=comparison.out_of_band_rows(runs),
             details=comparison.detail_rows(runs),
             nodes=[(run["label"], comparison.node_rows(run)) for run in runs],
             audits=[
@@ -75,7 +76,7 @@ class ContentReport:
         if any(folder.runs for folder in folders):
             images["comparison"] = charts.comparison_chart(self._pools, kind)
         if any(any(folder.series) for folder in folders):
-            images["over-time"] = charts.over_time(self._pools, kind)
+            images["over-time"] = charts.over_time(self._pools, kind, charts.titles_of(self._pools))
         if any(run.hops for f in folders if f.views for run in f.views.runs):
             images["distributions"] = charts.distributions(self._pools, kind)
         return images

@@ -35,8 +35,13 @@ class Pool:
         bounds = [folder.summary["bound"] for folder in self.folders]
         if skipped := [bound for bound in bounds if bound["ntc"] is None]:
             return self.prefix + comparison.bound_note(skipped[0])
-        note = comparison.bound_note({"ntc": fmean(bound["ntc"] for bound in bounds)})
+        note = comparison.bound_note(bounds[0] | _mean_bound(bounds))
         return self.prefix + note + (" That is the mean over the seeds." if bounds[1:] else "")
+
+
+def _mean_bound(bounds: Sequence[dict[str, Any]]) -> dict[str, float]:
+    keys = [key for key in ("ntc", "ntc_without_caches", "reached_ntc") if bounds[0].get(key)]
+    return {key: fmean(bound.get(key) or 0 for bound in bounds) for key in {"ntc", *keys}}
 
 
 def short_names(folders: Sequence[Stored]) -> list[str]:
@@ -63,16 +68,16 @@ def pools_of(folders: Sequence[Stored]) -> list[Pool]:
 
 
 def comparison_rows(pools: Sequence[Pool]) -> list[list[str]]:
-    rows = comparison.payload_rows([])
+    rows = [list(comparison.PAYLOAD_HEADINGS)]
     has_seeds = any(len(pool.folders) > 1 for pool in pools)
     rows[0] += ["Seeds"] * has_seeds
     for pool in pools:
         for runs in zip(*(folder.runs for folder in pool.folders), strict=True):
-            label, *cells = comparison.payload_rows(runs)[1]
+            label, *cells = comparison.payload_row(runs[0])
             if len(runs) > 1:
                 cells = _pooled_cells([run["metrics"] for run in runs])
             rows.append([pool.prefix + label, *cells, *[str(len(runs))] * has_seeds])
-    return rows
+    return comparison.without_blank_columns(rows)
 
 
 def difference_rows(pools: Sequence[Pool]) -> list[list[str]]:
@@ -87,7 +92,11 @@ def difference_rows(pools: Sequence[Pool]) -> list[list[str]]:
 
 
 def _pooled_cells(samples: Sequence[dict[str, Any]]) -> list[str]:
-    cells = []
+    def pooled_share(key: str) -> str:
+        shares = [metrics.get(key) for metrics in samples]
+        return "" if None in shares else f"{Estimate.of([s or 0 for s in shares]):.1%}"
+
+    cells = [pooled_share("net_saving")]
     for key in comparison.TITLES:
         estimate = Estimate.of([metrics[key] for metrics in samples])
         is_large = key == "ntc" and estimate.mean >= 1000
@@ -96,7 +105,6 @@ def _pooled_cells(samples: Sequence[dict[str, Any]]) -> list[str]:
         )
         cells.append(" ± ".join(parts))
     saved = [m["ntc_without_caches"] and 1 - m["ntc"] / m["ntc_without_caches"] for m in samples]
-    shares = [metrics["share_of_possible_saving"] for metrics in samples]
     cells.append(f"{Estimate.of(saved):.1%}")
-    cells.append("" if None in shares else f"{Estimate.of(shares):.1%}")
+    cells.append(pooled_share("share_of_possible_saving"))
     return [*cells, f"{sum(metrics['requests'] for metrics in samples):,.0f}"]

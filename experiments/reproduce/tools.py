@@ -24,9 +24,10 @@ def build_experiment(
     warmup: float = 0,
     expected: bool = False,
 ) -> Experiment:
-    """For settings that a scenario file cannot express. `policies` are [[policy]] tables."""
-    document = Document.open({"policy": [dict(policy) for policy in policies]})
-    scenario = Scenario(seed=setting.seed)
+    """For settings that a scenario file cannot express. `policies` are [[policy]] tables, with the
+    defaults of format 1, under which each runs as its paper has it."""
+    document = Document.open({"format": 1, "policy": [dict(policy) for policy in policies]})
+    scenario = Scenario(format=1, seed=setting.seed)
     scenario.workload.warmup, scenario.metrics.expected = warmup, expected
     specs = resolve_policies(document, workload.duration)
     check_policies(document, specs, setting, expected)

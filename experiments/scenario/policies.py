@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from cachelab.cache_app.plugins import Registry, describe_fault
-from cachelab.cache_app.policies.base import ScheduledPolicy, stores_replies
+from cachelab.cache_app.policies.base import DEFAULT_WINDOW_TICKS, ScheduledPolicy, stores_replies
 from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import POLICIES, PolicySpec, evictions, policies
 from cachelab.cache_app.policies.routing import ROUTINGS
@@ -19,7 +19,6 @@ from .document import Document
 
 MAX_TICKS = 1_000_000
 _MOST_DEFAULT_TICKS = 1000
-_DEFAULT_WINDOW_TICKS = 20
 
 
 def resolve_policies(document: Document, duration: float) -> list[PolicySpec]:
@@ -41,14 +40,14 @@ def check_policies(
                 raise
             except Exception as error:
                 raise InputError(f"{describe_fault(error)}.") from error
+            if is_expected and isinstance(policy, ScheduledPolicy) and policy.demand != "oracle":
+                raise InputError(
+                    'metrics.expected makes no requests to count. Set demand = "oracle".'
+                )
             if is_expected and stores_replies(policy):
                 raise InputError(
                     f"{spec.label} acts on passing requests, and metrics.expected makes none. "
                     "Remove one of the two."
-                )
-            if is_expected and isinstance(policy, ScheduledPolicy) and policy.demand != "oracle":
-                raise InputError(
-                    'metrics.expected makes no requests to count. Set demand = "oracle".'
                 )
 
 
@@ -101,7 +100,11 @@ def _resolve(document: Document, index: int, duration: float) -> PolicySpec:
         evictions.load(values["eviction"])
     if issubclass(policy, ScheduledPolicy):
         values["tick"] = values["tick"] or max(1, duration / _MOST_DEFAULT_TICKS)
-        values["window"] = values["window"] or _DEFAULT_WINDOW_TICKS * values["tick"]
+        if document.data.get("format") == 1:
+            given = document.policy_tables()[index]
+            values |= {k: v for k, v in policy.format_1_defaults.items() if k not in given}
+        if not (values["frugal"] and values["demand"] == "measured"):
+            values["window"] = values["window"] or DEFAULT_WINDOW_TICKS * values["tick"]
         if duration / values["tick"] > MAX_TICKS:
             raise document.error(
                 ("policy", index, "tick"), f"over {MAX_TICKS:,} ticks. Make the tick longer."

@@ -42,9 +42,10 @@ def load_experiment(
 
 def open_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
     document = Document.open(source)
-    if document.data.get("format", FORMAT) != FORMAT:
+    if document.data.get("format", FORMAT) not in range(1, FORMAT + 1):
         raise document.error(
-            ("format",), f"this cachelab reads format {FORMAT}. Upgrade it, or correct the number."
+            ("format",),
+            f"this cachelab reads formats up to {FORMAT}. Upgrade it, or correct the number.",
         )
     return document
 

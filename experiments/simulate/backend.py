@@ -66,4 +66,5 @@ def _run_policy(
             interval.end = float(step.times[-1])
         yield interval.end
     recording.reports = simulation.reports()
+    recording.planning = simulation.planning.frugal_record() if simulation.planning else None
     recording.complete = True

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 from cachelab.cache_app.chunks import has_chunk
-from cachelab.cache_app.node import Node, Usage
+from cachelab.cache_app.node import Node
+from cachelab.cache_app.planner import Planner
 from cachelab.cache_app.policies import CentralPolicy, Policy
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.setting import Setting
+from cachelab.cache_app.usage import Usage
 from cachelab.controller.central import CentralPlanner
 
 from ..model.experiment import Experiment
@@ -31,11 +34,15 @@ class FailingRoutes(Routes):
         self._nodes = nodes
         self._whole = self._real_paths = setting.paths
         self._outage = NO_OUTAGE
+        # Daemons that started without a controller to tell them where an object's holders change.
+        self._without_boundaries: set[int] = set()
 
     def set_outage(self, outage: Outage) -> None:
+        self._without_boundaries |= self._outage.daemons - outage.daemons
         self._outage, self._real_paths = outage, self._whole.around(outage.links)
         if outage.controller:
             return
+        self._without_boundaries.clear()
         self._dead, self._paths = outage.daemons, self._real_paths
         self._directory.reroute(self._paths)
         for node in self._nodes if self.follow_holdings else ():
@@ -52,7 +59,9 @@ class FailingRoutes(Routes):
 
     def next_server(self, node: Node, obj: int, chunks: range) -> tuple[int, range]:
         """A server that is dead, out of reach or has lost the chunk gives way to the origin."""
-        server, chunks = super().next_server(node, obj, chunks)
+        server, up_to_boundary = super().next_server(node, obj, chunks)
+        if node.id not in self._without_boundaries:
+            chunks = up_to_boundary
         if self._outage is NO_OUTAGE:
             return server, chunks
         if server != self.origin and self._answers(server, node.id, obj, chunks):
@@ -96,14 +105,15 @@ class FailingSimulation(Simulation):
             self._killed.keep(number, self.nodes[number].take_usage(), self.nodes[number].report())
         for number in before.daemons - outage.daemons:
             self.nodes[number] = Node(self._specs[number], setting.catalog)
-            if self._planner and (assignment := self._planner.last_assignment(number)):
+            self.planners[number] = Planner(self.nodes[number])
+            if self._central and (assignment := self._central.last_assignment(number)):
                 self._missed_assignments[number] = assignment
-        if before.controller and not outage.controller and self._planner:
+        if before.controller and not outage.controller and self._central:
             policy = self._spec.create()
             assert isinstance(policy, CentralPolicy)
-            self._planner, self._missed_assignments = CentralPlanner(policy, setting), {}
+            self._central, self._missed_assignments = CentralPlanner(policy, setting), {}
             for (client, obj), count in self._requests.items():
-                self._planner.count(client, obj, count)
+                self._central.count(client, obj, count)
         self._routes.set_outage(outage)
         self._prepare_fast_paths()
 
@@ -127,7 +137,7 @@ class FailingSimulation(Simulation):
         return {(client, self._routes.origin): self._catalog.sizes[obj]}
 
     def tick(self, tick: Tick) -> None:
-        if not (self._planner and self._outage.controller):
+        if not (self._central and self._outage.controller):
             super().tick(tick)
 
     def usage(self, with_held: bool) -> list[Usage]:
@@ -148,16 +158,19 @@ class FailingSimulation(Simulation):
 
     def _count(self, client: int, obj: int) -> None:
         super()._count(client, obj)
-        if self._planner:
+        if self._central:
             self._requests[client, obj] += 1
 
-    def _assign(self, assignments: dict[int, bytes]) -> None:
+    def _assign(self, assignments: dict[int, bytes]) -> bool:
         due, self._missed_assignments = self._missed_assignments | assignments, {}
-        super()._assign({node: due[node] for node in due if node not in self._outage.daemons})
+        return super()._assign(
+            {node: due[node] for node in due if node not in self._outage.daemons}
+        )
 
-    def _send(self, node: Node, round: int) -> dict[int, bytes]:
-        sent = node.send(round)
-        return {peer: sent[peer] for peer in sent if self._routes.reaches(node.id, peer)}
+    def _send(self, planner: Planner, round: int) -> dict[int, bytes]:
+        sent = planner.send(round)
+        return {peer: sent[peer] for peer in sent if self._routes.reaches(planner.node.id, peer)}
 
-    def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
-        super()._fill(node, [run for run in wanted if self._routes.reaches_origin(node.id, run[0])])
+    def _fetch(self, planner: Planner, obj: int, chunks: range) -> None:
+        with suppress(CutOff):
+            super()._fetch(planner, obj, chunks)

@@ -1,17 +1,22 @@
 """One policy's nodes, and the ways that requests and messages take between them."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
 from cachelab.cache_app.chunks import mask_of
-from cachelab.cache_app.node import NO_CHUNKS, Node, Usage
+from cachelab.cache_app.node import NO_CHUNKS, Node
 from cachelab.cache_app.placement import PolicyError
+from cachelab.cache_app.planner import Planner
 from cachelab.cache_app.policies import CentralPolicy, Reply, Request
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.cache_app.policies.registry import PolicySpec
+from cachelab.cache_app.usage import Usage
 from cachelab.controller.central import CentralPlanner
 
 from ..metrics.expected import Holdings, Rates, expected_second
 from ..model.experiment import Experiment
+from ..model.planning import Planning, Steps
 from ..model.recording import Interval, Trail
 from ..model.timeline import Tick
 from ..workloads.batch import Batch
@@ -33,14 +38,16 @@ class Simulation:
                 raise PolicyError(f"node {node.id} names peer {one_sided[0]}, but not the reverse")
         if experiment.scenario.metrics.expected and any(node.may_admit for node in self.nodes):
             raise PolicyError("it acts on passing requests, and metrics.expected makes none")
+        self.planners = [Planner(node) for node in self.nodes]
+        self.planning = Planning.of(policy, setting)
         self._expected_for: tuple[Holdings, set[int], Rates] | None = None
         self._experiment = experiment
         self._catalog = setting.catalog
         self._routes = Routes(setting, policy)
-        self._planner = (
+        self._central = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
         )
-        self._counts_demand = bool(self._planner) or any(n.measures_demand for n in self.nodes)
+        self._counts_demand = bool(self._central) or any(n.measures_demand for n in self.nodes)
         self._prepare_fast_paths()
 
     @property
@@ -93,15 +100,18 @@ class Simulation:
     def tick(self, tick: Tick) -> None:
         assert isinstance(self.policy, ScheduledPolicy)
         rates = self._experiment.told_rates(self.policy, tick.time)
-        if self._planner:
-            self._assign(self._planner.tick(tick.number, rates))
-            return
-        rounds = range(0)
-        for node in self._live():
-            rounds = node.begin_tick(tick.number, None if rates is None else rates[node.id])
-        self._exchange(rounds)
-        for node in self._live():
-            self._fill(node, node.end_tick())
+        if self._central:
+            has_moves = self._assign(self._central.tick(tick.number, rates))
+        else:
+            assert self.planning
+            has_moves = self._follow(self.planning.tick(tick.number, rates))
+        if has_moves:
+            for planner in self._live_planners():
+                for obj, chunks in planner.take_moves():
+                    self._fetch(planner, obj, chunks)
+            for planner in self._live_planners():
+                planner.store_fetched()
+                self._routes.announce(planner.node)
 
     def usage(self, with_held: bool) -> list[Usage]:
         return [node.take_usage(with_held) for node in self.nodes]
@@ -112,12 +122,37 @@ class Simulation:
     def _live(self) -> list[Node]:
         return self.nodes
 
-    def _assign(self, assignments: dict[int, bytes]) -> None:
-        for number, assignment in assignments.items():
-            self._fill(self.nodes[number], self.nodes[number].assign(assignment))
+    def _live_planners(self) -> list[Planner]:
+        return [self.planners[node.id] for node in self._live()]
 
-    def _send(self, node: Node, round: int) -> dict[int, bytes]:
-        return node.send(round)
+    def _assign(self, assignments: dict[int, bytes]) -> bool:
+        for number, assignment in assignments.items():
+            self.planners[number].assign(assignment)
+            self._routes.announce(self.nodes[number])
+        return bool(assignments)
+
+    def _follow(self, steps: Steps) -> bool:
+        name, argument = next(steps)
+        while True:
+            results = self._step(name, argument)
+            try:
+                name, argument = steps.send(results)
+            except StopIteration as end:
+                return bool(end.value)
+
+    def _step(self, name: str, argument: Callable[[int], Any]) -> dict[int, Any]:
+        if name == "exchange":
+            return self._exchange(range(*argument(0)))
+        results = {}
+        for planner in self._live_planners():
+            node = planner.node
+            results[node.id] = getattr(planner, name)(*argument(node.id) or ())
+            if name == "end_plan":
+                self._routes.announce(node)
+        return results
+
+    def _send(self, planner: Planner, round: int) -> dict[int, bytes]:
+        return planner.send(round)
 
     def _prepare_fast_paths(self) -> None:
         parts = self._catalog, self.nodes, self._routes
@@ -127,21 +162,25 @@ class Simulation:
 
     def _count(self, client: int, obj: int) -> None:
         self.nodes[client].count_user_request(obj)
-        if self._planner:
-            self._planner.count(client, obj)
+        if self._central:
+            self._central.count(client, obj)
 
-    def _exchange(self, rounds: range) -> None:
+    def _exchange(self, rounds: range) -> dict[int, dict[int, int]]:
         """Visits only the nodes that are awake or get a message."""
-        due = defaultdict(set, {rounds.start: {node.id for node in self._live()}})
+        due, senders = defaultdict(set), set()
+        for planner in self._live_planners():
+            due[max(planner.wakes_at, rounds.start)].add(planner.node.id)
         for round in rounds:
             awake = sorted(due.pop(round, ()))
+            senders.update(awake)
             inboxes: dict[int, dict[int, bytes]] = {number: {} for number in awake}
             for number in awake:
-                for peer, message in self._send(self.nodes[number], round).items():
+                for peer, message in self._send(self.planners[number], round).items():
                     inboxes.setdefault(peer, {})[number] = message
             for number, inbox in inboxes.items():
-                self.nodes[number].receive(round, inbox)
-                due[self.nodes[number].wakes_at].add(number)
+                self.planners[number].receive(round, inbox)
+                due[self.planners[number].wakes_at].add(number)
+        return {number: self.planners[number].end_exchange() for number in senders}
 
     def _obtain(self, node: Node, request: Request) -> Reply:
         routes, missed = self._routes, []
@@ -167,7 +206,16 @@ class Simulation:
             answer = self._obtain(self.nodes[server], probe)
         node.end_probe(request, hit, answer)
 
-    def _fill(self, node: Node, wanted: list[tuple[int, range]]) -> None:
-        for obj, chunks in wanted:
-            node.place(obj, chunks)
-        self._routes.announce(node)
+    def _fetch(self, planner: Planner, obj: int, chunks: range) -> None:
+        """For a placement: like `_obtain`, but no policy sees it, and it counts as no hit."""
+        while chunks:
+            node, request = planner.node, Request(obj, chunks, planner.node.id)
+            trail = [node.id]
+            while not (served := node.held_run(request)):
+                server, served = self._routes.next_server(node, obj, node.missing_run(request))
+                trail.append(server)
+                if server == self._routes.origin:
+                    break
+                node, request.chunks = self.nodes[server], served
+            planner.note_fetched(obj, served, trail)
+            chunks = chunks[len(served) :]

@@ -99,8 +99,10 @@ def _pass_back(stop: Stop, client: int, obj: int) -> None:
         hops -= 1
         reply.trail = trail[hops:]
         if reply.fields:
-            reply.fields = node.carry(reply.fields)
+            node.receive_fields(obj, reply)
         if node.store.counts_misses:
             node.store.eviction.miss(obj)
-        if node.policy.admit(Request(obj, ONLY_CHUNK, client, hops), reply):
+        if node.policy.admit(Request(obj, ONLY_CHUNK, client, hops), reply) or (
+            node.pinning and node.pinning.takes(obj, ONLY_CHUNK)
+        ):
             node.store.put_whole(obj)

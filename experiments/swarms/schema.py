@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from ..model.schema import FORMAT, Seed, Size
+from ..model.schema import FORMAT, Format, Seed, Size
 from ..workloads.schema import NotNegative, Positive
 from .emulation_keys import SwarmEmulationSection
 
@@ -52,7 +52,7 @@ class SwarmMetricsSection(Struct):
 
 
 class SwarmScenario(Struct):
-    format: int = FORMAT
+    format: Format = FORMAT
     seed: Seed = 1
     workload: SwarmWorkloadSection = field(default_factory=SwarmWorkloadSection)
     caches: SwarmCachesSection = field(default_factory=SwarmCachesSection)

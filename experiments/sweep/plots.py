@@ -4,14 +4,16 @@ import math
 import re
 from typing import Any
 
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, PercentFormatter
 
+from ..output.comparison import NET_SAVING
 from ..report.charts import add_legend, plain_label
 from ..report.figures import AXIS_TITLES, COLOURS, DASHES, styled_figure, to_image
 from .grid import Axis, shown
 from .plan import Cell
 from .results import Pooled, SweepResults
 
+_TITLES = NET_SAVING | AXIS_TITLES
 MOST_PANELS = 24
 _COLUMNS = 3
 _MARKERS = "os^Dv"
@@ -44,8 +46,10 @@ def plot(table: SweepResults, metric: str) -> bytes:
             title = plan.describe((0, *panel))[1:] if panel else []
             axes.set_title("\n".join(map(plain_label, title)), fontsize=10, parse_math=False)
             if not number % columns:
-                axes.set_ylabel(plain_label(AXIS_TITLES.get(metric, metric)), parse_math=False)
-        if max(row.estimates[metric][1].mean for row in rows) > 1000:
+                axes.set_ylabel(plain_label(_TITLES.get(metric, metric)), parse_math=False)
+        if metric in NET_SAVING:
+            figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+        elif max(row.estimates[metric][1].mean for row in rows) > 1000:
             figure.axes[0].yaxis.set_major_formatter(EngFormatter())
         if handles:
             add_legend(figure, list(handles.values()), list(handles))

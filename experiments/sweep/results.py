@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..metrics.confidence import Estimate
-from ..output.comparison import TITLES
+from ..output.comparison import NET_SAVING, TITLES
 from .grid import shown
 from .plan import Cell, Plan, Point
 
+_TITLES = NET_SAVING | TITLES
 _HEADLINES = 3
 # A run's other results, where it has them.
-_BESIDE_METRICS = ("wire", "latency_ms", "cut_off")
+_BESIDE_METRICS = ("wire", "latency_ms", "cut_off", "out_of_band", "settled")
 _POOLED_COLUMNS = ("policy", "label", "metric", "n", "mean", "ci_low", "ci_high")
 
 
@@ -59,7 +60,7 @@ class SweepResults:
         def is_constant(metric: str) -> bool:
             return len({run.figures.get(metric) for _, run in self._runs}) == 1
 
-        usual = [metric for metric in TITLES if metric in self.metrics]
+        usual = [metric for metric in _TITLES if metric in self.metrics]
         return usual or sorted(self.metrics, key=is_constant)[:_HEADLINES]
 
     def columns(self) -> list[str]:
@@ -85,11 +86,11 @@ class SweepResults:
 
     def text_rows(self, metrics: list[str]) -> list[list[str]]:
         """The headings, then a row for each cell and policy."""
-        titles = [TITLES.get(metric, metric) for metric in metrics]
+        titles = [_TITLES.get(metric, metric) for metric in metrics]
         rows = [[*(axis.key for axis in self.plan.axes), "Policy", *titles, "Seeds"]]
         for row in self.pooled:
             values = map(shown, self.plan.values(row.cell).values())
-            figures = [_text(row.estimates[m][1]) if m in row.estimates else "" for m in metrics]
+            figures = [_text(m, row.estimates[m][1]) if m in row.estimates else "" for m in metrics]
             rows.append([*values, row.label, *figures, str(row.seeds)])
         return rows
 
@@ -115,7 +116,9 @@ def _estimates(runs: list[Run]) -> dict[str, tuple[int, Estimate]]:
     return {metric: (len(values), Estimate.of(values)) for metric, values in samples.items()}
 
 
-def _text(estimate: Estimate) -> str:
+def _text(metric: str, estimate: Estimate) -> str:
+    if metric in NET_SAVING:
+        return format(estimate, ".1%")
     size = abs(estimate.mean)
     if size >= 1000:
         return format(estimate, ",.0f")

@@ -95,13 +95,13 @@ def test_after_lost_messages_the_result_is_that_of_a_clean_run(name):
     clean.tick(Tick(0, 0))
     for seed in range(10):
         simulation, random = simulation_of(name, phases), Random(seed)
-        for node in simulation.nodes:
+        for planner in simulation.planners:
 
-            def lossy(round, send=node.send, random=random):
+            def lossy(round, send=planner.send, random=random):
                 messages = send(round).items()
                 return {peer: m for peer, m in messages if round > 3000 or random.random() > 0.03}
 
-            node.send = lossy
+            planner.send = lossy
         for number in range(6):
             simulation.tick(Tick(number, number))
         assert details(simulation)["converged"]
@@ -113,7 +113,7 @@ def test_the_others_go_on_without_a_silent_node(name):
     rates = draw_rates(CASE, 1)
     simulation = simulation_of(name, [Phase.of_matrix(0, rates)])
     silent = simulation.nodes[0].policy.place.children[0]
-    simulation.nodes[silent].send = lambda round: {}
+    simulation.planners[silent].send = lambda round: {}
     simulation.tick(Tick(0, 0))
     assert not details(simulation)["converged"]
     assert all(len(objects) == 2 for objects in holdings(simulation))

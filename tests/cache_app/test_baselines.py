@@ -34,7 +34,7 @@ def storers(policy, server, capacities=CAPACITIES, trials=TRIALS):
     """How often each set of nodes stores the last node's request. `server` None is the origin."""
     simulation, outcomes = simulation_of(policy, capacities), Counter()
     if server is not None:
-        simulation.nodes[server].place(0, range(1))
+        simulation.nodes[server].store.put(0, range(1))
     others = [node for node in simulation.nodes if node.id != server]
     for _ in range(trials):
         simulation.request(len(capacities) - 1, 0)
@@ -148,7 +148,7 @@ def test_the_expected_account_of_hash_routing_equals_a_request_for_everything(
     simulation = Simulation(experiment, experiment.policies[0])
     for node in simulation.nodes:
         for obj in random.sample(range(12), 6):
-            node.place(obj, catalog.chunks(obj)[random.randrange(2) :])
+            node.store.put(obj, catalog.chunks(obj)[random.randrange(2) :])
     played = Interval.starting(0, len(network.nodes))
     for client, obj in product(network.nodes, range(20)):
         played.add_delivery(client, simulation.request(client, obj), catalog.producer(obj))
@@ -164,6 +164,6 @@ def test_an_eviction_hears_of_each_missed_chunk_once_though_nothing_is_stored(mo
     )
     simulation = simulation_of({"name": "bernoulli", "p": 0}, [4, 4], Catalog.uniform(1, 4, 1))
     # Node 1 asks for chunks 0 to 3, gets 0 and 1 from node 0, and asks again for the rest.
-    simulation.nodes[0].place(0, range(2))
+    simulation.nodes[0].store.put(0, range(2))
     simulation.request(1, 0)
     assert missed == {0: 1, 1: 1, 2: 2, 3: 2}

@@ -89,7 +89,7 @@ def test_the_estimated_gradient_is_exact_whatever_the_caches_hold(seed):
         node.policy.dynamics.fractions = dict(enumerate(y[node.id].tolist()))
         node.resize(10)
         for obj, size in enumerate(setting.catalog.sizes):
-            node.place(obj, range(*sorted(random.integers(0, size + 1, 2).tolist())))
+            node.store.put(obj, range(*sorted(random.integers(0, size + 1, 2).tolist())))
     ask(simulation, counts)
     estimates = [node.policy.estimator.close_period(2).gradient for node in simulation.nodes]
     assert dense(estimates, 4) == pytest.approx(exact_gradient(setting, counts / 2, y), abs=1e-4)
@@ -199,8 +199,8 @@ def test_the_exchange_is_stable_at_a_hub(parameters):
 def test_lost_messages_make_and_lose_no_space():
     setting, counts = random_setting(0, sizes=[1] * 12)
     simulation, random = start(setting, budget=10), Random(1)
-    for node in simulation.nodes:
-        node.send = lambda round, send=node.send: {
+    for planner in simulation.planners:
+        planner.send = lambda round, send=planner.send: {
             peer: message
             for peer, message in send(round).items()
             if round >= 200 or random.random() < 0.6
@@ -258,7 +258,7 @@ def test_with_the_same_space_it_beats_lce(origin, chunks):
 )
 @pytest.mark.quick_cases(4)
 def test_odd_scenarios(sections, caches_something, rounding):
-    policy = {"name": "budget", "rounding": rounding, "pre_rounds": 2}
+    policy = {"name": "budget", "rounding": rounding, "pre_rounds": 2, "frugal": False}
     [run] = outcomes(policy, **{"topology": {"source": "line:3"}} | sections)
     assert (run["metrics"]["byte_hit_ratio"] > 0) == caches_something
     assert run["details"]["total_size"] <= run["details"]["budget"] + 2 * (rounding == "soft")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.reproduce.rco import observe
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
@@ -174,11 +175,9 @@ def test_steady_demand_ends_the_fetching():
 
 def test_nodes_go_on_when_a_peer_falls_silent():
     _, simulation = settled({"topology": LINE, "workload": {"duration": 1}})
-    living = simulation.nodes[:3]
-    for round in range(100):
-        sent = {node.id: node.send(round) for node in living}
-        for node in living:
-            node.receive(round, {peer: sent[peer][node.id] for peer in node.peers if peer in sent})
+    simulation.planners[3].send = lambda round: {}
+    for number in (1, 2):
+        simulation.tick(Tick(number, number))
     agents = observe.agents(simulation)[:3]
     assert observe.violation(agents) < 1e-9
     assert observe.decisions(agents)[:, 1].sum(axis=1) == pytest.approx([2, 2, 2])
@@ -204,5 +203,5 @@ def test_bad_parameters_are_refused(parameters, message):
 def test_too_many_estimates_are_refused():
     scenario = {"topology": {"source": "line:200"}, "catalog": {"objects": 1000}}
     load_experiment(scenario, ["rco"])
-    with pytest.raises(InputError, match=r"for 250, not 1,000.*or rco"):
+    with pytest.raises(InputError, match=r"for 250 objects, not 800.*or rco"):
         load_experiment(scenario, ["co"])

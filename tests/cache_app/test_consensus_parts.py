@@ -122,7 +122,10 @@ def test_blocks_that_lie_end_to_end_give_each_covered_chunk_to_one_member(chunks
     random, catalog = np.random.default_rng(chunks), Catalog.uniform(200, chunks, 10)
     covered = np.minimum(random.uniform(0.1, 1.5, 200), 1)
     shares = random.dirichlet([20, 20, 20, 60], 200).T * covered
-    held = [Rounding(catalog, s).runs(end_to_end(shares), np.zeros(200), 10**6) for s in range(4)]
+    held = [
+        Rounding(catalog, s).runs(np.arange(200), end_to_end(shares), np.zeros(200), 10**6)
+        for s in range(4)
+    ]
     for obj in range(200):
         together = [chunk for runs in held for chunk in runs.get(obj, ())]
         assert together == list(range(int(np.ceil(covered[obj] * chunks))))
@@ -137,7 +140,7 @@ def test_rounding_fills_the_space_and_never_exceeds_it(seed):
     rounding = Rounding(catalog, seed % 3)
     for space in random.integers(0, sum(catalog.sizes), 5).tolist():
         blocks = onto_triangles(random.normal(0.3, 0.5, (3, 2, 12)))
-        runs = rounding.runs(blocks, random.random(12), space)
+        runs = rounding.runs(np.arange(12), blocks, random.random(12), space)
         assert all(set(run) <= set(catalog.chunks(obj)) for obj, run in runs.items())
         assert space - 10 < sum(catalog.bytes_in(obj, run) for obj, run in runs.items()) <= space
 
@@ -145,7 +148,7 @@ def test_rounding_fills_the_space_and_never_exceeds_it(seed):
 def test_a_wavering_edge_moves_no_chunk():
     rounding = Rounding(Catalog.uniform(1, 50, 1), 0)
     held = [
-        rounding.runs(end_to_end(np.array([[edge], [1 - edge]])), np.zeros(1), 50)[0]
+        rounding.runs(np.arange(1), end_to_end(np.array([[edge], [1 - edge]])), np.zeros(1), 50)[0]
         for edge in (0.509, 0.511, 0.508, 0.512, 0.54)
     ]
     assert held == [range(25)] * 4 + [range(27)]

@@ -169,8 +169,8 @@ def test_the_placement_settles_under_steady_demand():
 def test_a_silent_peer_is_survived(loss):
     experiment = experiment_of(on_a_line([3] * 4, 20), [zipf(20, 0.6)] * 4)
     simulation, random = Simulation(experiment, experiment.policies[0]), Random(1)
-    send = simulation.nodes[3].send
-    simulation.nodes[3].send = lambda n: {
+    send = simulation.planners[3].send
+    simulation.planners[3].send = lambda n: {
         k: v for k, v in send(n).items() if random.random() > loss
     }
     for number in range(4):

@@ -1,11 +1,11 @@
-"""The policies of papers C and D, run by the simulator and checked by brute force."""
+"""The replication and CDN games, on whole networks."""
 
 import itertools
 from random import Random
 
 import pytest
 
-from cachelab.cache_app.node import Node
+from cachelab.cache_app.planner import Planner
 from cachelab.cache_app.rpc import codec
 from cachelab.experiments import run
 from cachelab.experiments.model.timeline import Tick
@@ -306,12 +306,12 @@ def test_any_scenario_gets_hits(tmp_path, sections):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_lost_messages_are_survived(monkeypatch, name):
-    random, send = Random(1), Node.send
+    random, send = Random(1), Planner.send
 
     def lossy(node, round):
         return {peer: data for peer, data in send(node, round).items() if random.random() < 0.7}
 
-    monkeypatch.setattr(Node, "send", lossy)
+    monkeypatch.setattr(Planner, "send", lossy)
     for seed in range(10):
         game = random_game(seed)
         assert [len(held) for held in game.run({"name": name}, seed).held] == game.slots

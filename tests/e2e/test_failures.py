@@ -15,7 +15,7 @@ EVENTS = [
     {"daemon": "n0", "down": 5.5, "up": 7.5},
     {"daemon": "n3", "down": 8.5},
 ]
-POLICIES = ["lce", "hash", "budget", "rco", "greedy", "fin"]
+POLICIES = ["lce", "hash", "nrr", "budget", "rco", "greedy", "fin"]
 
 
 def scenario(pace, policies, events=EVENTS, rate=8, **keys):

@@ -36,7 +36,11 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     runs = read_summary(tmp_path / "out")["runs"]
     assert [(run["backend"], run["complete"]) for run in runs] == [("emulate", True)] * 5
-    # Only nrr's figures depend on timing.
+    simulated = cachelab("demo", "--backend", "simulate", "--out", "simulated", cwd=tmp_path)
     table = re.search(r"```\n(Policy .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     for row in table.splitlines():
-        assert row in done.stdout or row.startswith("nrr")
+        assert row in simulated.stdout
+        # The others fill caches that serve several nodes, so they depend on timing.
+        assert row in done.stdout or row.split()[0] in ("nrr", "lfu", "rco", "greedy")
+    for run, expected in zip(runs, read_summary(tmp_path / "simulated")["runs"], strict=True):
+        assert abs(run["metrics"]["net_saving"] - expected["metrics"]["net_saving"]) < 0.03

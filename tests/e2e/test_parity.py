@@ -6,15 +6,22 @@ from cachelab.cache_app.policies.registry import POLICIES
 from tests.helpers import ROOT, example_policy
 
 EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Hermit", "Busiest"]
+FETCHING = ["lfu", "greedy", "rco", "budget", "dfg"]
+VARIANTS = {
+    **{f"{name}, not frugal": {"name": name, "frugal": False} for name in FETCHING},
+    "rco, shortlist": {"name": "rco", "shortlist": 4, "overhead": 10},
+    "fin, unhindered": {"name": "fin", "overhead": 10},
+}
 TABLES = [
-    *({"name": name} for name in POLICIES),
+    *({"name": name, "label": name} for name in POLICIES),
+    *(table | {"label": label} for label, table in VARIANTS.items()),
     *({"name": example_policy(name)} for name in EXAMPLES),
     {
         "name": f"{ROOT}/examples/my_policy.py:SecondRequest",
         "eviction": f"{ROOT}/examples/my_eviction.py:Newest",
     },
 ]
-NAMES = [*POLICIES, *EXAMPLES, "SecondRequest"]
+NAMES = [*POLICIES, *VARIANTS, *EXAMPLES, "SecondRequest"]
 # Names that no shell or interface would take, and costs that differ by direction.
 LINKS = """source,target,cost,reverse_cost
 a b;$(c),Zürich,2,9
@@ -52,7 +59,9 @@ def test_emulation_equals_simulation(runs, name):
     for node, expected in simulated["nodes"].items():
         assert {key: emulated["nodes"][node][key] for key in expected} == expected
     assert emulated["metrics"] == simulated["metrics"]
-    assert emulated["details"] == simulated["details"]
+    for key in ("details", "planning", "settled"):
+        assert emulated[key] == simulated[key]
+    assert emulated["out_of_band"] | {"rule_changes": None} == simulated["out_of_band"]
 
 
 @pytest.mark.parametrize("name", ["Stripes", "Lottery", "Busiest"])

@@ -2,7 +2,14 @@ import pytest
 
 from tests.helpers import example_policy, read_csv
 
-POLICIES = ["lce", "lcd", "probcache", "hash", "nrr", "lfu", "Stripes"]
+POLICIES = ["lce", "lcd", "probcache", "hash", "nrr", "lfu", "greedy", "rco", "fin", "Stripes"]
+TABLES = {
+    "Stripes": {"name": example_policy("Stripes")},
+    # These fetch all that they place, and fin sends much, to peers several hops away.
+    "lfu": {"name": "lfu", "frugal": False},
+    "greedy": {"name": "greedy", "frugal": False},
+    "fin": {"name": "fin", "frugal": False},
+}
 
 
 @pytest.fixture(scope="module", params=["transit", "Paris", "producers"])
@@ -14,12 +21,12 @@ def results(request, results_of):
         "caches": {"size": 9, "nodes": {"Paris": 60, "Vienna": 0}},
         "workload": {"rate": 10, "duration": 6, "warmup": 1},
         "metrics": {"interval": 2},
-        "policy": [{"name": example_policy(n) if n == "Stripes" else n} for n in POLICIES],
+        "policy": [TABLES.get(name, {"name": name}) for name in POLICIES],
     }
     return results_of(scenario, "emulate")
 
 
-@pytest.mark.parametrize("metric", ["ntc", "aht", "byte_hit_ratio"])
+@pytest.mark.parametrize("metric", ["total_ntc", "ntc", "aht", "byte_hit_ratio"])
 def test_the_wire_account_is_within_3_percent_of_the_payload(results, metric):
     assert [run["label"] for run in results.runs] == POLICIES
     for run in results.runs:
@@ -35,5 +42,9 @@ def test_the_accounts_agree_on_every_link_and_overhead_stands_apart(results):
         assert counted == pytest.approx(payload, rel=0.03, abs=9000)
         overhead = int(row["wire_placement_bytes"]) + int(row["wire_control_bytes"])
         assert int(row["wire_bytes"]) >= counted + overhead
-    assert {row["label"] for row in rows if int(row["wire_control_bytes"])} == {"Stripes"}
-    assert {row["label"] for row in rows if int(row["wire_placement_bytes"])} == {"lfu", "Stripes"}
+        placed = int(row["placement_bytes"])
+        assert int(row["wire_placement_bytes"]) == pytest.approx(placed, rel=0.03, abs=9000)
+    talking = {row["label"] for row in rows if int(row["wire_control_bytes"])}
+    assert talking == {"rco", "fin", "Stripes"}
+    placing = {row["label"] for row in rows if int(row["wire_placement_bytes"])}
+    assert placing - {"rco"} == {"lfu", "greedy", "fin", "Stripes"}

@@ -84,7 +84,7 @@ def audit(tmp_path):
         counters = [WireLink(way.source, way.target, 9946, 0, 0, 10_000) for way in ways]
         counters[0].total, counters[0].payload = total, payload
         capture = Capture(0, 1, [dropped] + [0] * (len(links) - 1))
-        recording = Recording(wire=Wire(0, 0, counters), capture=capture)
+        recording = Recording(wire=Wire(0, 0, 0, counters), capture=capture)
         write_audit(Folder(tmp_path, None), experiment, [recording])
         return read_csv(tmp_path / "audit.csv")
 

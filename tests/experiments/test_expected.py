@@ -9,7 +9,7 @@ import pytest
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.routing import Nearest
 from cachelab.cache_app.setting import Setting
-from cachelab.experiments.metrics.bound import least_ntc
+from cachelab.experiments.metrics.bound.exact import least_ntc
 from cachelab.experiments.metrics.expected import expected_metrics
 from cachelab.experiments.reproduce.tools import build_experiment, simulated
 from cachelab.experiments.workloads import Phase, Poisson
@@ -101,8 +101,8 @@ def test_one_caches_bound_is_its_most_popular_objects(results_of):
 
 
 @pytest.mark.slow
-def test_a_large_scenario_skips_the_bound_with_a_note(results_of):
-    results = results_of({"catalog": {"objects": 5000}, "workload": {"duration": 0.1}})
+def test_under_format_1_a_large_scenario_skips_the_bound_with_a_note(results_of):
+    results = results_of({"format": 1, "catalog": {"objects": 5000}, "workload": {"duration": 0.1}})
     assert "605,000, over" in results.summary["bound"]["note"]
     assert results.runs[0]["metrics"]["share_of_possible_saving"] is None
     assert "605,000, over" in (results.folder / "report.html").read_text()

@@ -27,7 +27,7 @@ def final_figures(experiment, monitor):
     runs = [
         Outcome(experiment, policy, "simulate", recording).summary for policy, recording in pairs
     ]
-    return [row[1:4] for row in comparison.payload_rows(runs)[1:]]
+    return [row[2:5] for row in comparison.payload_rows(runs)[1:]]
 
 
 @pytest.mark.slow

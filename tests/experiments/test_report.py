@@ -144,7 +144,7 @@ def test_only_distinct_seeds_of_one_scenario_are_pooled(seeds, tmp_path):
         assert page.get_attribute("a", "href") == "../same%20seed/audit.csv"
     assert [row[-1] for row in cells] == ["3", "3", "1", "1", "1", "1"]
     # Student's t for two degrees of freedom, from a table.
-    assert cells[0][1] == f"{fmean(samples):.2f} ± {4.303 * stdev(samples) / 3**0.5:.2f}"
+    assert cells[0][2] == f"{fmean(samples):.2f} ± {4.303 * stdev(samples) / 3**0.5:.2f}"
 
 
 def test_a_folder_of_the_first_format_shows_what_it_has(tmp_path, monkeypatch):

@@ -86,7 +86,7 @@ TWO = '[[policy]]\nname = "lce"\n\n[[policy]]\nname = "lfu"\nlabel = "mine"\n'
             "metrics.expected = true\n[[policy]]\nname = 'lfu'",
             "line 2, policy: metrics.expected makes no requests",
         ),
-        ("format = 2", "line 1, format: this cachelab reads format 1."),
+        ("format = 3", "line 1, format: this cachelab reads formats up to 2."),
         ("seed = 1\n[workload]\nalpha = 0,75", "line 3: Expected newline"),
     ],
 )
@@ -128,7 +128,7 @@ def test_policies_are_chosen_by_label_or_name_and_set_by_either(write):
     experiment = load_experiment(write("s.toml", TWO), ["nrr", "mine"], overrides)
     nrr, lfu = experiment.policies
     assert (nrr.name, nrr.parameters) == ("nrr", {"eviction": "fifo"})
-    assert (lfu.label, lfu.parameters["tick"], lfu.parameters["window"]) == ("mine", 2, 40)
+    assert (lfu.label, lfu.parameters["tick"], lfu.parameters["window"]) == ("mine", 2, 0)
     assert len(experiment.setting.network.origin_links) == 2
 
 

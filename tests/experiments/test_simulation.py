@@ -107,7 +107,7 @@ def test_every_metric_of_a_run_worked_by_hand(by_hand, results_of):
     [run] = results.runs
     hops, cost = 2 * 12 + 2 + 2 + 10, 2 * 108 + 2 * 3 + 2 * 5 + 100
     origin_hops, origin_cost = 6 * 12 + 2 * 11 + 10, 6 * 108 + 2 * 103 + 100
-    assert run["metrics"].pop("share_of_possible_saving") is None
+    assert 0 < run["metrics"].pop("share_of_possible_saving") < 1
     assert run["metrics"].pop("achr") == pytest.approx(
         {"0": 1 / 9, "1": 5 / 9, "2": 5 / 9, "inf": 5 / 9}
     )
@@ -130,6 +130,10 @@ def test_every_metric_of_a_run_worked_by_hand(by_hand, results_of):
             "transit_bytes": 30,
             "ntc_without_caches": (2 * origin_hops + origin_cost) / 4,
             "path_rtt_ms": 0,
+            "total_ntc": (2 * hops + cost) / 4,
+            "net_saving": 1 - (2 * hops + cost) / (2 * origin_hops + origin_cost),
+            "control_ntc": 0,
+            "placement_ntc": 0,
         }
     )
     assert [(n["requests"], n["hits"], n["aht"]) for n in run["nodes"].values()] == [
@@ -183,7 +187,7 @@ def test_measured_lfu_follows_the_window(write, results_of):
         "caches": {"size": 1},
         "workload": {"file": str(write("t.csv", "\n".join(["time,node,object", *rows])))},
         "metrics": {"interval": 1},
-        "policy": [{"name": "lfu", "window": 3}],
+        "policy": [{"name": "lfu", "window": 3, "frugal": False}],
     }
     series = read_csv(results_of(scenario).folder / "timeseries.csv")
     assert [float(row["hit_ratio"]) for row in series] == [0, 1, 1, 1, 1, 0, 0, 1, 1, 1]

@@ -101,7 +101,7 @@ def test_points_equal_plain_runs_and_intervals_equal_scipys(tmp_path, write, cap
         assert (row["n"], float(row["mean"])) == ("3", pytest.approx(sum(sample) / 3))
         assert f"{float(row['mean']):,.0f} ±" in shown
     assert len(read_csv(out / "runs.csv")) == 24
-    assert (out / "report.html").read_text().count("data:image/svg") == 3
+    assert (out / "report.html").read_text().count("data:image/svg") == 4
     report = ContentReport([read_folder(path) for path in out.glob("points/1-*")])
     assert "Over several seeds" in report.text(tmp_path)
 

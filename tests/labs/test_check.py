@@ -80,7 +80,11 @@ def test_limits_are_absolute_or_multiples_of_a_baseline(graded):
         ('[[check]]\nmetric = "ntc"', "lce", "no limit"),
         (HALF + "most = 0.4", "lce", "nothing passes"),
         (HALF + 'baseline = "rivals"', "lce", "check.baseline: there is no policy 'rivals'"),
-        (HALF.replace("hit_ratio", "share_of_possible_saving"), "lce", "no bound"),
+        (
+            HALF.replace("hit_ratio", "share_of_possible_saving") + "[metrics]\nbound = false",
+            "lce",
+            "no bound",
+        ),
         (HALF + '[submission]\neviction_of = "rival"', "lce", "no eviction 'lce'"),
         (HALF, "lcee", "no policy 'lcee'"),
         (HALF, "absent.py:Mine", "no file 'absent.py'"),

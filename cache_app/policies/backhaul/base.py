@@ -16,7 +16,7 @@ from typing import Annotated, Any, ClassVar
 import msgspec
 from msgspec import Meta
 
-from ..base import NetworkView, Placement
+from ..base import NetworkView, Placement, window_seconds
 from ..budget.rounding import fill
 from ..lfu import Lfu
 from .procedures import Call, Procedure, ProcedureRunner
@@ -115,7 +115,9 @@ class TreePolicy(Lfu):
         self.draft, self.iterations = set(), 0
         self._adopted: set[int] | None = None
         self._chunks: dict[int, range] = {}
-        self._runs, self._has_settled = 0, False
+        self._runs, self._has_ended_once = 0, False
+        # At the root: whether a run or a poll is under way.
+        self._is_leading = False
         self._rounds_taken: int | None = None
         is_root = self.place.parent is None
         self._runner = ProcedureRunner(self.place.parent, self._lead if is_root else self._do)
@@ -134,6 +136,12 @@ class TreePolicy(Lfu):
 
     def placement(self) -> Placement:
         return super().placement() if self._adopted is None else self._chunks
+
+    def has_settled(self) -> bool:
+        return not self._is_leading
+
+    def saved_requests(self, obj: int) -> float:
+        return self.subtree_demand.get(obj, 0)
 
     def has_converged(self) -> bool:
         """Measured demand never stands still, so there the last run that stopped decides."""
@@ -171,18 +179,19 @@ class TreePolicy(Lfu):
     def _lead(self) -> Procedure[None]:
         """Starts a run, at most once a tick, if demand has changed or a node was missed."""
         while True:
-            now = self.node.now
+            now, self._is_leading = self.node.now, True
             if self._rounds_taken is None or self._is_stale():
                 yield from self._run()
             else:
                 status = yield from self._start_job(POLL)
                 if status.is_stale or not status.is_whole:
                     yield from self._run()
+            self._is_leading = False
             while self.node.now == now:
                 yield Call({})
 
     def _run(self) -> Procedure[None]:
-        if self.demand == "oracle" or not self._has_settled:
+        if self.demand == "oracle" or not self._has_ended_once:
             self._rounds_taken = None
         self._runs += 1
         first_round = self._runner.round
@@ -194,7 +203,7 @@ class TreePolicy(Lfu):
         """Sweeps until the algorithm ends. False if a node was missed or the demand got too old."""
         is_exact, began = self.demand == "oracle", self.node.now
         # Measured demand fluctuates, and every change costs traffic.
-        margin, max_age = (0.0, 0.0) if is_exact else (self.min_gain, self.window)
+        margin, max_age = (0.0, 0.0) if is_exact else (self.min_gain, window_seconds(self))
         cost_in_use, adopted_at = survey.full_cost - survey.saving_in_use, None
         has_ended = is_too_old = False
         while True:
@@ -202,11 +211,11 @@ class TreePolicy(Lfu):
             is_better = cost < cost_in_use * (1 - margin)
             # A long run hands out what it has so far, once a tick: caches change no more often.
             is_due = has_ended or is_too_old or adopted_at != self.node.now
-            if (is_better and is_due) or (has_ended and (is_exact or not self._has_settled)):
+            if (is_better and is_due) or (has_ended and (is_exact or not self._has_ended_once)):
                 cost_in_use, adopted_at = cost, self.node.now
                 status = yield from self._start_job(ADOPT)
             if has_ended or is_too_old:
-                self._has_settled |= has_ended
+                self._has_ended_once |= has_ended
                 return has_ended and status.is_whole
             before, status = status, (yield from self._start_job(SWEEP))
             has_ended = not self.repeats or status.iterations == before.iterations

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -31,7 +31,8 @@ class Estimator:
     def __init__(self, link_costs: Mapping[int, float], origin: int) -> None:
         self._link_costs = link_costs
         self._origin = origin
-        self._samples: defaultdict[int, list[float]] = defaultdict(list)
+        # Counted, since a period can be long and the values are few.
+        self._samples: defaultdict[int, Counter[float]] = defaultdict(Counter)
 
     def going_up(self, request: Request, fraction: float, is_last_cache: bool) -> None:
         """Equation 19. The sum goes on, past a hit if need be, until it saturates."""
@@ -52,11 +53,12 @@ class Estimator:
         # A reply that went around a dead cache comes from further off, at a cost not known here.
         if value := reply.fields.get(_VALUE, 0.0) + self._link_costs.get(above, 0) * slope:
             reply.fields[_VALUE] = value
-            self._samples[request.object].append(value)
+            self._samples[request.object][value] += 1
 
     def close_period(self, seconds: float) -> Estimate:
-        samples, self._samples = self._samples, defaultdict(list)
+        samples, self._samples = self._samples, defaultdict(Counter)
         # fsum is exact, so the order in which requests arrived changes nothing.
-        gradient = {obj: math.fsum(samples[obj]) / seconds for obj in sorted(samples)}
-        squares = math.fsum((v / seconds) ** 2 for values in samples.values() for v in values)
+        gradient = {obj: math.fsum(samples[obj].elements()) / seconds for obj in sorted(samples)}
+        values = (value for counts in samples.values() for value in counts.elements())
+        squares = math.fsum((value / seconds) ** 2 for value in values)
         return Estimate(gradient, squares and squares / sum(gradient.values()))

@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from cachelab.topos.support.errors import InputError
 
-from ..base import NetworkView, PeriodicPolicy, Placement
+from ..base import NetworkView, PeriodicPolicy, Placement, is_frugal, window_seconds
 from ..traffic import Reply, Request
 from .exchange import Exchange, Offer
 from .gradient import Estimator
@@ -54,6 +54,8 @@ class Budget(PeriodicPolicy):
     V. S. Mai, S. Ioannidis, D. Pesavento and L. Benmohamed, "Optimal Cache Allocation under
     Network-Wide Capacity Constraint".
     """
+
+    frugal = True
 
     budget: Annotated[
         float, Meta(ge=0, description="chunks in all caches together; 0: the sum of their sizes")
@@ -122,7 +124,7 @@ class Budget(PeriodicPolicy):
         self.dynamics: GradientPlay = (
             PaperGradientPlay(catalog.sizes, self._most, self.base_cost, catalog.unit, plan.nodes)
             if self.base_cost
-            else ScaleFreeGradientPlay(catalog.sizes, self._most, self.window / self.tick)
+            else ScaleFreeGradientPlay(catalog.sizes, self._most, window_seconds(self) / self.tick)
         )
         self.estimator = Estimator(plan.link_costs, origin=plan.nodes)
         self._exchange = Exchange(node.id, plan.degrees, self.dynamics.exchange_rate)
@@ -130,6 +132,7 @@ class Budget(PeriodicPolicy):
         # Grants must reach the deepest node before any size changes, which may take several ticks.
         self._pass_rounds = self.rounds * max(1, math.ceil(plan.height / self.rounds))
         self._ends_pass = False
+        self._period_began = 0.0
         node.resize(min(self._budget_now() // plan.slot // plan.nodes * plan.slot, self._most))
 
     # Traffic
@@ -156,7 +159,9 @@ class Budget(PeriodicPolicy):
             return {}
         dynamics, plan = self.dynamics, self._plan
         if round % self.rounds == 0:
-            estimate = self.estimator.close_period(self.tick)
+            # A frugal policy skips ticks.
+            seconds = self.node.now - self._period_began if is_frugal(self) else self.tick
+            estimate, self._period_began = self.estimator.close_period(seconds), self.node.now
             dynamics.begin_period(estimate, self._budget_now() / plan.nodes)
         notes = {}
         if self.rounding == "hard":
@@ -188,6 +193,10 @@ class Budget(PeriodicPolicy):
         elif self._ends_pass and (slots := self._pool.take_slots()) is not None:
             node.resize(min(slots * slot, self._most))
         return fill(node.catalog, ranking, node.capacity)
+
+    def has_settled(self) -> bool:
+        awaits_change = any(time >= self._period_began for time, _ in self.changes)
+        return not awaits_change and (self._ends_pass or self.rounding == "soft")
 
     def _budget_now(self) -> int:
         past = [chunks for time, chunks in self.changes if time <= self.node.now]

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Union
 
+import msgspec
 import numpy as np
 from msgspec import Meta
 
 from cachelab.topos.support.errors import InputError
 
-from ..base import NetworkView, PeriodicPolicy
-from ..costs import TransportCosts
+from ...catalog import Catalog
+from ..base import NetworkView, PeriodicPolicy, is_frugal
+from ..costs import TransportCosts, check_node_count
 from . import subgraphs
 from .clusters import find_segments, hop_counts, named_clusters, named_segments, nearest_clusters
 from .cost import Weights
@@ -23,12 +25,39 @@ _Segments = Union[_Count, dict[str, _Count]]
 _Clusters = Union[dict[str, list[str]], Literal["auto"]]
 _GivenWeight = Union[_Amount, dict[str, _Amount]]
 _Weight = Union[_GivenWeight, Literal["auto"]]
+_Length = Union[Annotated[int, Meta(ge=0)], Literal["auto"]]
 _Step = Union[Annotated[float, Meta(gt=0)], Literal["auto"]]
 
-# The design holds tables of all pairs of nodes, and every estimate spans the whole catalogue.
+# The design holds tables of all pairs of nodes.
 _MOST_NODES = 5000
 _MOST_VALUES = 20_000_000
 _MOST_VALUES_AT_A_NODE = 4_000_000
+# An automatic shortlist would fill the node's cluster so many times.
+_SHORTLIST_FACTOR = 2
+_SHORTEST_LIST = 64
+
+
+class Prices(msgspec.Struct, array_like=True):
+    """A node's weights for one chunk, from which it makes the `Weights` of any objects."""
+
+    caching: float
+    # By producer: E_tr, and what the origin costs more than a mate.
+    transport: dict[int | None, float]
+    beyond_mates: dict[int | None, float]
+    # As the user gave them.
+    coverage: float | None
+    boundary: float | None
+
+    def weights(self, catalog: Catalog, objects: Sequence[int]) -> Weights:
+        sizes = np.array([catalog.sizes[obj] for obj in objects]) / catalog.unit
+        homes = [catalog.producer(obj) for obj in objects]
+        coverage = np.array([self.beyond_mates[home] for home in homes]) * sizes
+        return Weights(
+            caching=self.caching * sizes,
+            transport=np.array([self.transport[home] for home in homes]) * sizes,
+            coverage=coverage if self.coverage is None else np.full(len(sizes), self.coverage),
+            boundary=self.boundary,
+        )
 
 
 class Design(PeriodicPolicy):
@@ -36,6 +65,8 @@ class Design(PeriodicPolicy):
 
     # Whether a node estimates only the decisions that it needs or relays.
     reduced: ClassVar[bool]
+    frugal = True
+    format_1_defaults: ClassVar[Mapping[str, Any]] = {"frugal": False, "shortlist": 0}
 
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 50
     segments: Annotated[
@@ -61,9 +92,16 @@ class Design(PeriodicPolicy):
         Meta(description="alpha; auto: for each object, from the cost's curvature"),
     ] = "auto"
 
+    shortlist: Annotated[
+        _Length,
+        Meta(description="the objects that a node asks for; auto: twice what fits; 0: all"),
+    ] = "auto"
+
     def check(self, network: NetworkView) -> None:
+        if is_frugal(self):
+            check_node_count(network)
         graph = network.paths.network
-        nodes, objects = len(graph.nodes), len(network.catalog)
+        nodes = len(graph.nodes)
         if nodes > _MOST_NODES:
             raise InputError(f"it takes at most {_MOST_NODES:,} nodes. Use a smaller network.")
         for weight in (self.caching_energy, self.transport_energy, self.coverage, self.boundary):
@@ -79,10 +117,12 @@ class Design(PeriodicPolicy):
             count = min(self.segments, nodes)
         estimates = count if self.reduced else nodes
         most = min(_MOST_VALUES // nodes, _MOST_VALUES_AT_A_NODE) // (2 * estimates)
-        if objects > most:
+        listed = self._list_length(network, count * sum(network.capacities) / nodes)
+        if listed > most:
+            fix = f"Set shortlist to {most:,} or less, or use" if most else "Use"
             raise InputError(
-                f"nodes exchange estimates for every object, and here can do so for {most:,}, "
-                f"not {objects:,}. Use fewer objects or nodes{'' if self.reduced else ', or rco'}."
+                f"here a node can keep estimates for {most:,} objects, not {listed:,}. "
+                f"{fix} fewer nodes{'' if self.reduced else ', or rco'}."
             )
 
     def plan(self, network: NetworkView) -> Sequence[Any]:
@@ -105,17 +145,28 @@ class Design(PeriodicPolicy):
         for owner, subgraph in enumerate(graphs):
             for node, neighbours in subgraph.items():
                 averaging[node][owner] = neighbours
+        rooms = [sum(network.capacities[member] for member in cluster) for cluster in clusters]
+        lengths = [self._list_length(network, room) for room in rooms]
         return [
             {
+                # None if the lists would leave nothing out.
+                "shortlist": lengths[node] if min(lengths) < len(network.catalog) else None,
                 "cluster": clusters[node],
                 "averaging": averaging[node],
-                "weights": list(weights),
+                "prices": prices,
                 "margin": 1 + min(least, 0),
                 # Links that carry no estimate make a flood's way longer than the shortest.
                 "flood_rounds": 2 * int(hops.max()) + 1,
             }
-            for node, weights in enumerate(self._cost_weights(network, costs, clusters))
+            for node, prices in enumerate(self._node_prices(network, costs, clusters))
         ]
+
+    def _list_length(self, network: NetworkView, room: float) -> int:
+        """For a node whose cluster has so many bytes."""
+        catalog, length = network.catalog, self.shortlist
+        if length == "auto":
+            length = max(_SHORTEST_LIST, int(_SHORTLIST_FACTOR * room / catalog.mean_size))
+        return min(length or len(catalog), len(catalog))
 
     def _clusters(self, network: NetworkView, hops: Array, prices: Array) -> list[list[int]]:
         graph, holders = network.paths.network, _holders(network)
@@ -130,33 +181,33 @@ class Design(PeriodicPolicy):
                 clusters[node] = cluster
         return clusters
 
-    def _cost_weights(
+    def _node_prices(
         self, network: NetworkView, costs: TransportCosts, clusters: Sequence[Sequence[int]]
-    ) -> list[Weights]:
+    ) -> list[Prices]:
         """Automatic weights make a node's cost its NTC when its cluster holds none or all."""
-        catalog = network.catalog
-        sizes = np.array(catalog.sizes) / catalog.unit
-        origin_prices = np.array([costs.from_origin(obj) for obj in range(len(catalog))]).T
+        homes: list[int | None] = [*sorted(set(network.catalog.producers or ()))] or [None]
+        origin_prices = np.array([costs.from_producer(home) for home in homes]).T
         caching, transport, coverage, boundary = (
             _by_node(network, weight)
             for weight in (self.caching_energy, self.transport_energy, self.coverage, self.boundary)
         )
-        weights = []
+        prices = []
         for node, from_origin in enumerate(origin_prices):
             mates = [mate for mate in clusters[node] if mate != node]
             from_mate = from_origin
             if mates:
                 from_mate = np.minimum(costs.between[node, mates, None], from_origin).mean(axis=0)
-            beyond_mates = np.maximum(from_origin - from_mate, 0) * sizes
-            weights.append(
-                Weights(
-                    caching=caching.get(node, 0) * sizes,
-                    transport=transport.get(node, from_mate) * sizes,
-                    coverage=np.full(len(sizes), coverage.get(node, beyond_mates), dtype=float),
-                    boundary=boundary.get(node),
+            fetching = np.broadcast_to(transport.get(node, from_mate), len(homes))
+            prices.append(
+                Prices(
+                    caching.get(node, 0),
+                    dict(zip(homes, fetching.tolist())),
+                    dict(zip(homes, np.maximum(from_origin - from_mate, 0).tolist())),
+                    coverage.get(node),
+                    boundary.get(node),
                 )
             )
-        return weights
+        return prices
 
 
 def _holders(network: NetworkView) -> list[int]:

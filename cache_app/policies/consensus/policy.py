@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from ..base import NetworkView, Placement
-from .cost import Cost, Weights
-from .design import Design
+from ..base import NetworkView, Placement, is_frugal
+from ..vectors import Indices, carry_over
+from .cost import Cost
+from .design import Design, Prices
 from .projection import SHARE, Array, onto_cache, onto_triangles
 from .rounding import Rounding
+from .shortlist import Shortlist, from_bytes, in_bytes
 from .step import AgreedSteps
 
 
@@ -36,17 +39,18 @@ class Rco(Design):
 
     # S(i): the nodes whose decisions this one estimates.
     owners: list[int]
-    # The paper's xi_i, by place in `owners`, START or SHARE, and object.
+    # The objects that it has estimates for, in order. All its other estimates are 0.
+    objects: Indices
+    # The paper's xi_i, by place in `owners`, START or SHARE, and place in `objects`.
     estimates: Array
 
     def start(self) -> None:
         plan, catalog = self.node.plan, self.node.catalog
         self.owners = sorted(plan["averaging"])
-        self.estimates = np.zeros((len(self.owners), 2, len(catalog)))
+        self.objects, self.estimates = np.zeros(0, np.int64), np.zeros((len(self.owners), 2, 0))
         self._own = self.owners.index(self.node.id)
         self._cluster = [self.owners.index(member) for member in plan["cluster"]]
-        self._weights = Weights(*plan["weights"])
-        self._sizes = np.array(catalog.sizes, dtype=float)
+        self._prices = msgspec.convert(plan["prices"], Prices)
 
         # For each peer: the places of the estimates shared with it, and its weight in each.
         self._shared: dict[int, tuple[Any, Array]] = {}
@@ -56,9 +60,8 @@ class Rco(Design):
             weights = np.array([by_place[place][peer] for place in places])
             self._shared[peer] = np.array(places), weights[:, None, None]
 
-        self._agreed = AgreedSteps(
-            len(catalog), plan["margin"], max(plan["flood_rounds"], self.rounds)
-        )
+        self._agreed = AgreedSteps(0, plan["margin"], max(plan["flood_rounds"], self.rounds))
+        self._shortlist = plan["shortlist"] and Shortlist(plan["shortlist"], is_frugal(self))
         # A node without a cache has no segment, and only tells its cluster what it wants.
         self._rounding = None
         if self._own in self._cluster:
@@ -71,20 +74,33 @@ class Rco(Design):
 
     def send(self, round: int) -> Mapping[int, Any]:
         self._follow_demand()
+        if self._shortlist:
+            largest = self._agreed.largest()
+            return {
+                peer: self._shortlist.message(peer, self.estimates[places], largest)
+                for peer, (places, _) in self._shared.items()
+            }
         news = self._agreed.news(round, self._curvature) if self.step == "auto" else None
-        return {peer: [self.estimates[places], news] for peer, (places, _) in self._shared.items()}
+        estimates = in_bytes(self.estimates) if is_frugal(self) else self.estimates
+        return {peer: [estimates[places], news] for peer, (places, _) in self._shared.items()}
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
         """Equation 27: average with the peers, step down the own cost, and project."""
+        if self._shortlist:
+            lists = {peer: message[2] for peer, message in messages.items()}
+            self._use(self._shortlist.hear(lists))
         averaged = self.estimates.copy()
         # Written as differences, so that a silent peer's weight stays with this node.
-        for peer, (theirs, news) in messages.items():
+        for peer, (theirs, news, *_) in messages.items():
+            self._counts["exchanged"] += theirs.size
+            self._counts["for_step"] += 0 if news is None else news.size
+            theirs = from_bytes(theirs) if is_frugal(self) else theirs
+            if self._shortlist:
+                theirs, news = (self._shortlist.widened(peer, x) for x in (theirs, news))
             places, weights = self._shared[peer]
             averaged[places] += weights * (theirs - self.estimates[places])
-            self._counts["exchanged"] += theirs.size
             if news is not None:
                 self._agreed.hear([news])
-                self._counts["for_step"] += news.size
         steps = self._agreed.steps() if self.step == "auto" else np.array(self.step)
         moved = averaged - steps * self.cost.gradient(self.estimates)
         self.estimates = onto_triangles(moved)
@@ -104,7 +120,15 @@ class Rco(Design):
             chosen = (self.estimates[self._own, SHARE] * self._sizes).sum()
             space = min(space, int(chosen + self.node.catalog.unit / 2))
         worth = self.cost.worth_of_more(self.estimates) / self._sizes
-        return self._rounding.runs(self.estimates[self._cluster], worth, space)
+        return self._rounding.runs(self.objects, self.estimates[self._cluster], worth, space)
+
+    def saved_requests(self, obj: int) -> float:
+        """The most that any one node nearby asks for it, which its curvature shows."""
+        column = np.searchsorted(self.objects, obj)
+        if column == len(self.objects) or self.objects[column] != obj:
+            return 0
+        at_one_request = self._unit_curvature[column]
+        return float(self._agreed.largest()[column] / at_one_request) if at_one_request else 0
 
     def report(self) -> Mapping[str, Any]:
         return {"estimates": len(self.owners), "_cluster": self.node.plan["cluster"]} | {
@@ -138,11 +162,34 @@ class Rco(Design):
             self._read_demand()
 
     def _read_demand(self) -> None:
-        self._demand = demand = self.node.demand()
-        rates = np.zeros(len(self._sizes))
-        rates[list(demand)] = list(demand.values())
+        self._demand = self._asked = self.node.demand()
+        objects = self.objects
+        if self._shortlist:
+            self._asked = self._shortlist.choose(self._demand, self.demand == "measured")
+            objects = self._shortlist.restart(self._asked, objects, self.estimates)
+            self._agreed.restart()
+        elif not len(objects):
+            objects = np.arange(len(self.node.catalog))
+        self._use(objects, has_new_demand=True)
+
+    def _use(self, objects: Indices, has_new_demand: bool = False) -> None:
+        """From now on, keeps estimates for these objects."""
+        if len(objects) == len(self.objects) and not has_new_demand:
+            return
+        if objects is not self.objects or not len(objects):
+            self.estimates = carry_over(self.objects, self.estimates, objects)
+            self._agreed.use(self.objects, objects)
+            self.objects, listed, catalog = objects, objects.tolist(), self.node.catalog
+            self._weights = self._prices.weights(catalog, listed)
+            self._sizes = np.array([catalog.sizes[obj] for obj in listed], dtype=float)
+            at_one_request = Cost(self._weights, np.ones(len(listed)), self._own, self._cluster)
+            self._unit_curvature = at_one_request.curvature()
+        rates = np.zeros(len(objects))
+        rates[np.searchsorted(objects, list(self._asked))] = list(self._asked.values())
         self.cost = Cost(self._weights, rates, self._own, self._cluster)
         self._curvature = self.cost.curvature()
+        if self._shortlist:
+            self._agreed.hear([self._curvature])
 
 
 class Co(Rco):

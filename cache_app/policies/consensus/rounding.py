@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...catalog import Catalog
+from ..vectors import Indices, carry_over
 from .projection import SHARE, START, Array
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -27,18 +28,19 @@ class Rounding:
 
     def __init__(self, catalog: Catalog, segment: int) -> None:
         self._catalog, self._segment = catalog, segment
-        self._chunks = np.array([len(catalog.chunks(obj)) for obj in range(len(catalog))])
-        self._offsets = (0.5 + _GOLDEN_RATIO * np.arange(len(catalog))) % 1
-        self._slack = np.minimum(_EDGE_SLACK * self._chunks, 0.5)
-        self._edges = np.zeros((2, len(catalog)))
+        # The arrays go by place in this list.
+        self._objects: Indices = np.zeros(0, np.int64)
+        self._edges = np.zeros((2, 0))
         self._held: dict[int, range] = {}
 
-    def runs(self, blocks: Array, worth: Array, space: int) -> dict[int, range]:
+    def runs(self, objects: Indices, blocks: Array, worth: Array, space: int) -> dict[int, range]:
         """The chunks to hold in `space` bytes, given the cluster's blocks by segment.
 
         If the rounded blocks take too much, those of the least covered objects go. Space that is
         left over lengthens the runs of the objects with the most `worth` per byte.
         """
+        if objects is not self._objects:
+            self._use(objects)
         edges = self._own_edges(blocks)
         self._edges = np.where(np.abs(edges - self._edges) < self._slack, self._edges, edges)
         starts, stops = np.ceil(self._edges - self._offsets).astype(int).tolist()
@@ -47,12 +49,12 @@ class Rounding:
         rank = np.where(own > _NOTHING, np.minimum(shares.sum(axis=0), 1) + own, 0)
 
         chosen = {}
-        for obj in self._ranked(rank):
-            run = range(starts[obj], stops[obj])
+        for place, obj in self._ranked(rank):
+            run = range(starts[place], stops[place])
             if run and (run := self._fitted(obj, run, space)):
                 chosen[obj] = run
                 space -= self._catalog.bytes_in(obj, run)
-        for obj in self._ranked(worth):
+        for _, obj in self._ranked(worth):
             run = chosen.get(obj, range(0))
             space += self._catalog.bytes_in(obj, run)
             if run := self._lengthened(obj, run, space):
@@ -62,6 +64,12 @@ class Rounding:
                 break
         self._held = chosen
         return chosen
+
+    def _use(self, objects: Indices) -> None:
+        self._edges, self._objects = carry_over(self._objects, self._edges, objects), objects
+        self._chunks = np.array([len(self._catalog.chunks(obj)) for obj in objects.tolist()])
+        self._offsets = (0.5 + _GOLDEN_RATIO * objects) % 1
+        self._slack = np.minimum(_EDGE_SLACK * self._chunks, 0.5)
 
     def _own_edges(self, blocks: Array) -> Array:
         """Where this node's blocks begin and end, counted in chunks."""
@@ -79,12 +87,12 @@ class Rounding:
         whole = np.minimum(np.ceil(span), self._chunks)
         return np.asarray(np.minimum(np.array([start, end]) / span, 1) * whole)
 
-    def _ranked(self, scores: Array) -> Sequence[int]:
-        """The objects with a positive score, best first."""
+    def _ranked(self, scores: Array) -> Iterator[tuple[int, int]]:
+        """The objects with a positive score, best first, each after its place."""
         scores = scores.copy()
-        scores[list(self._held)] *= _INCUMBENCY
-        order: list[int] = np.argsort(-scores, kind="stable")[: (scores > 0).sum()].tolist()
-        return order
+        scores[np.isin(self._objects, list(self._held))] *= _INCUMBENCY
+        order = np.argsort(-scores, kind="stable")[: (scores > 0).sum()]
+        return zip(order.tolist(), self._objects[order].tolist())
 
     def _fitted(self, obj: int, run: range, space: int) -> range:
         if self._catalog.bytes_in(obj, run) <= space:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..vectors import Indices, carry_over
 from .projection import Array
 
 # The share of the largest stable step that is taken.
@@ -27,11 +28,23 @@ class AgreedSteps:
         self._last_flood = self._flood = self._sent = np.zeros(objects)
         self._steps: Array | None = None
 
+    def use(self, old_objects: Indices, objects: Indices) -> None:
+        """Goes on with another list of objects."""
+        floods = carry_over(old_objects, np.array([self._last_flood, self._flood]), objects)
+        self._last_flood, self._flood, self._steps = floods[0], floods[1], None
+
+    def restart(self) -> None:
+        self._last_flood, self._flood = self._flood, np.zeros_like(self._flood)
+        self._sent, self._steps = self._flood, None
+
+    def largest(self) -> Array:
+        """The largest curvatures that this flood has brought so far."""
+        return self._flood
+
     def news(self, round: int, own_curvature: Array) -> Array | None:
         """What to tell the peers in this round, if anything."""
         if round % self._period == 0:
-            self._last_flood, self._flood = self._flood, np.zeros_like(self._flood)
-            self._sent, self._steps = self._flood, None
+            self.restart()
         self.hear([own_curvature])
         if self._sent is self._flood:
             return None
@@ -46,6 +59,6 @@ class AgreedSteps:
     def steps(self) -> Array:
         if self._steps is None:
             curvature = np.maximum(self._last_flood, self._flood)
-            floor = _FLATTEST * curvature.max() or 1
+            floor = _FLATTEST * curvature.max(initial=0) or 1
             self._steps = _CAUTION * self._margin / np.maximum(curvature, floor)
         return self._steps

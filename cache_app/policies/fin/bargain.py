@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..base import NodeView
+from ..vectors import Indices, Mask, Vector, carry_over, descending, fill, unpack
 from . import rounding
 from .buyer import Buyer
 from .neighbourhood import Neighbourhood, Plan
 from .schedule import Step
 from .seller import Seller
-from .vectors import Indices, Mask, Vector, carry_over, descending, fill
 
 Messages = Mapping[int, Any]
 
@@ -44,6 +44,8 @@ class Bargain:
         self._drawn_from = _NOTHING, np.zeros(0)
         self._turn = -1
         self._has_news = False
+        # What the buyers said at this node's last turn.
+        self._last_worth: Messages = {}
 
     def holdings(self) -> Indices:
         return self.seller.objects[self._held]
@@ -135,7 +137,7 @@ class Bargain:
         favourites = asked[descending(interest)[: self._shortlist]]
         objects = np.unique(np.concatenate([held, self.buyer.objects, favourites]))
 
-        earlier = self.seller
+        earlier, self._last_worth = self.seller, {}
         self.seller = Seller(objects, self._sizes(objects), self._node.capacity, demands)
         self.seller.resume(earlier)
         if not self.can_gain:
@@ -164,7 +166,7 @@ class Bargain:
         return {seller: (gain, buyer.worth(seller)) for seller in due}
 
     def _take_turn(self, messages: Messages) -> None:
-        plan, seller = self._plan, self.seller
+        plan, seller, self._last_worth = self._plan, self.seller, messages
         # The lanes move on after each sweep, so that every node gets to see every object.
         in_lane = (seller.objects + self._turn // plan.turns) % plan.lanes == plan.lane
         held = rounding.exchange(seller, self._held, in_lane, *seller.tabulate(messages))
@@ -179,6 +181,19 @@ class Bargain:
             self._held = seller.keep(own, np.flatnonzero(self._held))
             self.buyer.hear_shares({me: seller.announce(self._held)[me]})
             self._has_news = True
+
+    def saved_bytes(self, obj: int) -> float:
+        """What a copy here adds to its buyers' utility, if they told their demand too."""
+        seller, total = self.seller, 0.0
+        column = np.searchsorted(seller.objects, obj)
+        if column == len(seller.objects) or seller.objects[column] != obj:
+            return 0
+        for buyer, (_, worth, demand) in self._last_worth.items():
+            columns = seller.columns.get(buyer, _NOTHING)
+            place = np.searchsorted(columns, column)
+            if place < len(columns) and columns[place] == column:
+                total += demand * float(unpack(worth)[place])
+        return total
 
     def utility(self) -> float:
         """Equation 3 as a share of the node's demand, by the latest messages."""

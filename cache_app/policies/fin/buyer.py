@@ -17,7 +17,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .vectors import Indices, Vector, carry_over, pack, unpack
+from ..vectors import Indices, Vector, carry_over, pack, unpack
 
 # A gain below this share of a node's demand counts as none, which keeps the logarithm finite.
 LEAST_GAIN = 1e-4

@@ -9,11 +9,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from cachelab.topos.support.errors import InputError
+
 from ..base import NetworkView, NodeView
-from .vectors import Indices, Mask
+from ..vectors import Indices, Mask
 
 _MOST_TURNS = 12
 _MOST_LANES = 6
+_MOST_PAIRS = 250_000
 
 
 class Supplier(msgspec.Struct, array_like=True):
@@ -38,9 +41,24 @@ class Plan(msgspec.Struct):
     lanes: int
 
 
-def make_plans(network: NetworkView, radius: int) -> list[Plan]:
+def check_pairs(network: NetworkView, radius: int, most_suppliers: int) -> None:
+    """Time and memory grow with the pairs of a node and a cache that it may bargain with."""
+    graph, pairs = network.paths.network, 0
+    if 0 < most_suppliers * len(graph.nodes) <= _MOST_PAIRS:
+        return
+    for node in graph.nodes:
+        near = len(graph.within(node, radius)) - 1
+        pairs += min(near, most_suppliers or near)
+        if pairs > _MOST_PAIRS:
+            raise InputError(
+                f"over {_MOST_PAIRS:,} pairs of nodes would bargain. Lower radius, or set "
+                "suppliers = 16."
+            )
+
+
+def make_plans(network: NetworkView, radius: int, most_suppliers: int = 0) -> list[Plan]:
     nodes = network.paths.network.nodes
-    suppliers = [_suppliers(network, node, radius) for node in nodes]
+    suppliers = [_suppliers(network, node, radius, most_suppliers) for node in nodes]
     buyers = [{node} for node in nodes]
     for node in nodes:
         for supplier in suppliers[node]:
@@ -73,7 +91,7 @@ def make_plans(network: NetworkView, radius: int) -> list[Plan]:
     ]
 
 
-def _suppliers(network: NetworkView, node: int, radius: int) -> dict[int, Supplier]:
+def _suppliers(network: NetworkView, node: int, radius: int, most: int) -> dict[int, Supplier]:
     """The caches to which `nearest` routing would send this node's misses."""
     paths = network.paths
     producers: list[Any] = sorted(set(network.catalog.producers or ())) or [None]
@@ -85,6 +103,10 @@ def _suppliers(network: NetworkView, node: int, radius: int) -> dict[int, Suppli
         cheaper = [producer for producer in producers if from_origin[producer] < way[:2]]
         if network.capacities[other] and len(cheaper) < len(producers):
             found[other] = Supplier(way.hops, network.capacities[other], 0, cheaper)
+    if most and len(found) > most:
+        # They are in order of cost, which decides among equal hops.
+        nearest = sorted(found, key=lambda other: found[other].hops)[:most]
+        return {other: found[other] for other in nearest}
     return found
 
 
@@ -111,6 +133,9 @@ class Neighbourhood:
         return np.array([producer(obj) not in undercut for obj in objects.tolist()], dtype=bool)
 
     def adjust(self, utility_within: Callable[[int], float], min_gain: float) -> None:
+        self._outermost += self.change(utility_within, min_gain)
+
+    def change(self, utility_within: Callable[[int], float], min_gain: float) -> int:
         """Grows while the outermost ring pays. Shrinks only if the ring inside it does not pay
         either, or the radius would swing between two values."""
 
@@ -119,6 +144,5 @@ class Neighbourhood:
             return outer - inner >= min_gain * outer
 
         if self._outermost and pays(self._outermost):
-            self._outermost = min(self._outermost + 1, len(self._rings) - 1)
-        elif self._outermost > 1 and not pays(self._outermost - 1):
-            self._outermost -= 1
+            return int(self._outermost + 1 < len(self._rings))
+        return -1 if self._outermost > 1 and not pays(self._outermost - 1) else 0

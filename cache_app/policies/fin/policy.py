@@ -8,17 +8,20 @@ leads the two through the `schedule` of a tick, which ends in `rounding`.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from cachelab.topos.support.errors import InputError
 
-from ..base import NetworkView, PeriodicPolicy, Placement
+from ..base import NetworkView, PeriodicPolicy, Placement, is_frugal
+from ..costs import check_node_count
+from ..vectors import coarse, unpack
 from . import summary
 from .bargain import Bargain
-from .neighbourhood import Plan, make_plans
+from .neighbourhood import Plan, check_pairs, make_plans
 from .schedule import FEWEST_ROUNDS, Step, steps
 
 
@@ -40,10 +43,12 @@ class Fin(PeriodicPolicy):
     """
 
     routing = "nearest"
+    frugal = True
+    format_1_defaults: ClassVar[Mapping[str, Any]] = {"frugal": False, "radius": 3, "suppliers": 0}
 
     radius: Annotated[
         int, Meta(ge=0, description="the most hops to a holder, and so the largest neighbourhood")
-    ] = 3
+    ] = 8
     min_gain: Annotated[
         float,
         Meta(ge=0, le=1, description="a radius grows if its last hop adds this share of utility"),
@@ -51,6 +56,9 @@ class Fin(PeriodicPolicy):
     shortlist: Annotated[
         int, Meta(ge=1, description="the most objects that a node asks for beyond its own cache")
     ] = 1000
+    suppliers: Annotated[
+        int, Meta(ge=0, description="the most caches that a node bargains with; 0: no limit")
+    ] = 16
     rounds: Annotated[int, Meta(ge=0, description="rounds per tick")] = 88
     pre_rounds: Annotated[int, Meta(ge=0, description="rounds before traffic starts")] = 88
 
@@ -58,6 +66,9 @@ class Fin(PeriodicPolicy):
         return self.radius
 
     def check(self, network: NetworkView) -> None:
+        if self.suppliers:
+            check_node_count(network)
+        check_pairs(network, self.radius, self.suppliers)
         for name, count in (("rounds", self.rounds), ("pre_rounds", self.pre_rounds)):
             if 0 < count < FEWEST_ROUNDS:
                 raise InputError(
@@ -69,13 +80,15 @@ class Fin(PeriodicPolicy):
             )
 
     def plan(self, network: NetworkView) -> Sequence[Plan]:
-        return make_plans(network, self.radius)
+        return make_plans(network, self.radius, self.suppliers)
 
     def start(self) -> None:
         self._plan = msgspec.convert(self.node.plan, Plan)
         self._bargain = Bargain(self.node, self._plan, self.shortlist)
         self._to_self: dict[int, Any] = {}
         self._messages = 0
+        self._has_grown = False
+        self._last_figures: Mapping[str, Any] = {}
 
     def peers(self) -> Iterable[int]:
         return self._plan.peers
@@ -85,14 +98,20 @@ class Fin(PeriodicPolicy):
         if step is Step.DEMANDS and bargain.demand:
             bargain.neighbourhood.adjust(bargain.buyer.utility, self.min_gain)
         messages, me = dict(bargain.say(step)), self.node.id
+        if step is Step.WORTH and is_frugal(self):
+            messages = {peer: (*worth, bargain.demand) for peer, worth in messages.items()}
         self._to_self = {me: messages.pop(me)} if me in messages else {}
         self._messages += len(messages)
+        if is_frugal(self):
+            return {peer: _coarse(message) for peer, message in messages.items()}
         return messages
 
     def receive(self, round: int, messages: Mapping[int, Any]) -> None:
         self._bargain.hear(self._step(round), {**self._to_self, **messages})
 
     def placement(self) -> Placement:
+        if is_frugal(self):
+            self._last_figures = self._figures()
         catalog, demand = self.node.catalog, self.node.demand()
         placement = {obj: catalog.chunks(obj) for obj in self._bargain.holdings().tolist()}
         # Room that no whole object fits takes the start of one, as in section II.
@@ -102,7 +121,24 @@ class Fin(PeriodicPolicy):
             placement[obj] = catalog.chunks(obj)[: free // catalog.chunk_size]
         return placement
 
+    def has_settled(self) -> bool:
+        """Once the radius has stopped growing, later changes to it can wait for new demand."""
+        bargain = self._bargain
+        if (
+            bargain.demand
+            and bargain.neighbourhood.change(bargain.buyer.utility, self.min_gain) < 1
+        ):
+            self._has_grown = True
+        return self._has_grown or not bargain.demand
+
+    def saved_requests(self, obj: int) -> float:
+        return self._bargain.saved_bytes(obj) / self.node.catalog.sizes[obj]
+
     def report(self) -> Mapping[str, Any]:
+        # A frugal node can be in the middle of a bargain.
+        return {**(self._last_figures or self._figures()), "messages": self._messages}
+
+    def _figures(self) -> Mapping[str, Any]:
         bargain = self._bargain
         # One iteration sends prices to each seller, and shares to each buyer.
         lists = [*bargain.buyer.columns.items(), *bargain.seller.columns.items()]
@@ -128,3 +164,13 @@ class Fin(PeriodicPolicy):
         if round < self.pre_rounds:
             return steps(self.pre_rounds)[round]
         return steps(self.rounds)[(round - self.pre_rounds) % self.rounds]
+
+
+def _coarse(message: Any) -> Any:
+    """The message with its vectors rounded."""
+    if isinstance(message, bytes):
+        return coarse(unpack(message)).tobytes()
+    if isinstance(message, tuple):
+        return [_coarse(part) for part in message]
+    is_vector = isinstance(message, np.ndarray) and message.dtype.kind == "f"
+    return coarse(message) if is_vector else message

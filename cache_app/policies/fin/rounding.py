@@ -11,9 +11,9 @@ from random import Random
 
 import numpy as np
 
+from ..vectors import Indices, Mask, Vector, descending
 from .buyer import LEAST_GAIN
 from .seller import Seller
-from .vectors import Indices, Mask, Vector, descending
 
 _MOST_EXCHANGES = 8
 _SINGLES = 4

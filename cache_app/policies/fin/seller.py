@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..vectors import Indices, Mask, Vector, carry_over, fill, pack, unpack
 from .buyer import STEP
-from .vectors import Indices, Mask, Vector, carry_over, fill, pack, unpack
 
 
 class Seller:

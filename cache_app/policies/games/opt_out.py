@@ -90,6 +90,9 @@ class OptOutPlayer(Player):
         self._lost_last_tick = self._loses()
         return super().placement()
 
+    def has_settled(self) -> bool:
+        return super().has_settled() and not self._awaits_quiet
+
     def saving_ratio(self) -> float | None:
         ratio = super().saving_ratio()
         return 1.0 if self.is_out and ratio is not None else ratio

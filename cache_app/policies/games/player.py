@@ -29,6 +29,7 @@ class Player(PeriodicPolicy):
     """A game lasts from one change of demand, at any node, to the next."""
 
     routing = "nearest"
+    frugal = True
     rounds_per_step: ClassVar[int] = 1
 
     schedule: Annotated[Schedule, WHO_UPDATES] = "1-independent"
@@ -168,6 +169,9 @@ class Player(PeriodicPolicy):
     def placement(self) -> Placement:
         self._read_demand()
         return sorted(self.held)
+
+    def has_settled(self) -> bool:
+        return not self.has_work()
 
     def _read_demand(self) -> None:
         if self.costs.set_demand(self.node.demand()):

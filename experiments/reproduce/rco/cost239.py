@@ -18,6 +18,7 @@ from . import observe
 CHANGE, END = 1000, 2000
 # Tick t runs round t, so the new rates first act in round 1,001.
 SCENARIO = {
+    "format": 1,
     "catalog": {"objects": 20, "chunks": 50},
     "caches": {"size": 100},
     "workload": {

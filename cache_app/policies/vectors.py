@@ -19,6 +19,12 @@ def unpack(data: bytes) -> NDArray[np.float32]:
     return np.frombuffer(data, "<f4")
 
 
+def coarse(values: NDArray[np.floating]) -> NDArray[np.float32]:
+    """The values to within 0.4%, with two bytes of each zero, so that those are not sent."""
+    bits = values.astype("<f4").view("<u4")
+    return np.asarray((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view("<f4")
+
+
 def carry_over(old_objects: Indices, old: Vector, objects: Indices) -> Vector:
     """The old values in the columns of a new list of objects; 0 for a newcomer."""
     values = np.zeros((*old.shape[:-1], len(objects)))
