@@ -1,4 +1,4 @@
-"""Runs the benchmarks named, or all but the soak, and prints a Markdown table."""
+"""Runs the benchmarks named, or the usual ones, and prints a Markdown table."""
 
 import argparse
 import importlib
@@ -10,7 +10,7 @@ VERDICTS = {True: "yes", False: "no", None: "not measured"}
 
 def main() -> int:
     """The status is 1 if a target is missed."""
-    known = [*USUAL, "soak"]
+    known = [*USUAL, "cooperation", "soak"]
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     names = parser.parse_args().names or USUAL

@@ -9,11 +9,35 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
 CACHELAB = str(Path(sys.executable).with_name("cachelab"))
+
+
+class Cost(NamedTuple):
+    requests: int
+    seconds: float
+    cpu_seconds: float
+    peak_bytes: int
+
+
+def simulating(scenario: Path, *settings: str) -> Cost:
+    """What the whole command takes. Each setting is KEY=VALUE."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [CACHELAB, "run", str(scenario), "--backend=simulate", f"--out={out}"]
+        command += [f"--set={setting}" for setting in settings]
+        start = time.monotonic()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            # Unlike `wait`, this gives the usage of this one child.
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.monotonic() - start
+        if status:
+            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+        [run] = json.loads(Path(out, "summary.json").read_text())["runs"]
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(run["metrics"]["requests"], seconds, usage.ru_utime + usage.ru_stime, peak_bytes)
 
 
 class Running:

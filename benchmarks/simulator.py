@@ -22,13 +22,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 from cachelab.experiments.model.experiment import Experiment
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
 
 from .rows import Row
+from .running import simulating
 
 REPEATS, PAIRS = 15, 7
 LEAST_RATIO, MOST_SECONDS, MOST_BYTES, MOST_GROWTH = 0.2, 180, 2e9, 11
@@ -42,13 +42,6 @@ policy = [{ name = "lce", eviction = "lru" }]
 """
 # The nodes together make 10,000 requests per second.
 SHORT_DURATION, LONG_DURATION = 100, 1000
-
-
-class Cost(NamedTuple):
-    requests: int
-    seconds: float
-    cpu_seconds: float
-    peak_bytes: int
 
 
 def measure() -> Iterator[Row]:
@@ -109,7 +102,10 @@ def _hits_and_rate(experiment: Experiment) -> tuple[int, float]:
 def _at_scale(scratch: Path) -> Iterator[Row]:
     scenario = scratch / "large.toml"
     scenario.write_text(LARGE_SCENARIO)
-    short, long = (_run(scenario, duration) for duration in (SHORT_DURATION, LONG_DURATION))
+    short, long = (
+        simulating(scenario, f"workload.duration={duration}")
+        for duration in (SHORT_DURATION, LONG_DURATION)
+    )
     yield Row(
         "Simulating 1,000 nodes, 1 million objects, 10 million requests",
         f"under {MOST_SECONDS} s and {MOST_BYTES / 1e9:g} GB",
@@ -123,19 +119,3 @@ def _at_scale(scratch: Path) -> Iterator[Row]:
         f"{growth:.1f} × ({long.cpu_seconds:.0f} against {short.cpu_seconds:.0f} CPU seconds)",
         growth <= MOST_GROWTH,
     )
-
-
-def _run(scenario: Path, duration: int) -> Cost:
-    out = scenario.with_name(f"out-{duration}")
-    command = [str(Path(sys.executable).with_name("cachelab")), "run", str(scenario)]
-    command += ["--backend=simulate", f"--set=workload.duration={duration}", f"--out={out}"]
-    start = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        # Unlike `wait`, this gives the usage of this one child.
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.monotonic() - start
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    [run] = json.loads((out / "summary.json").read_text())["runs"]
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(run["metrics"]["requests"], seconds, usage.ru_utime + usage.ru_stime, peak_bytes)
