@@ -11,6 +11,7 @@ import uvloop
 
 from cachelab.experiments.emulate.network import build, enter_private_folder
 from cachelab.experiments.emulate.processes import Processes
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
 
@@ -32,7 +33,7 @@ async def main(policy, logs):
     )
     enter_private_folder()
     network, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
-    async with testbed.running(0):
+    async with testbed.running(0) as deployment:
         command = [sys.executable, "-c", CLIENT]
         client = network.popen_on(0)(command, stdin=subprocess.PIPE, text=True)
 
@@ -42,7 +43,7 @@ async def main(policy, logs):
 
         answers = [ask("first")]
         for tick, name in enumerate(["second", "third"]):
-            await testbed.controller.call("tick", (tick, [{}] * 3))
+            await deployment.tick(Tick(tick, tick))
             answers.append(ask(name))
         answers += [ask("first"), ask("second")]
         print(json.dumps(answers), flush=True)

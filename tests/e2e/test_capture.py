@@ -26,6 +26,7 @@ from pathlib import Path
 from cachelab.experiments.emulate.capture.probe import probe
 from cachelab.experiments.emulate.network import build, enter_private_folder
 from cachelab.experiments.emulate.processes import Processes
+from cachelab.experiments.model.timeline import Tick
 from cachelab.experiments.output.folder import Folder
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.topos.support.errors import RunError
@@ -40,9 +41,9 @@ async def main(policy, logs):
     def ask(host=0):
         return asyncio.to_thread(probe, net.popen_on(host), 0, "10.128.0.0")
 
-    async with testbed.running(0):
+    async with testbed.running(0) as deployment:
         answers = [await ask()]
-        await testbed.controller.call("tick", (0, [{}] * 3))
+        await deployment.tick(Tick(0, 0))
         answers.append(await ask())
         net.mininet["h2"].defaultIntf().ifconfig("down")
         answers.append(await ask())

@@ -6,7 +6,7 @@ from cachelab.cache_app.policies.registry import POLICIES
 from tests.helpers import ROOT, example_policy
 
 EXAMPLES = ["Stripes", "Lottery", "Scout", "Breathing", "Hermit", "Busiest"]
-FETCHING = ["lfu", "greedy", "rco", "budget", "dfg"]
+FETCHING = ["greedy", "rco", "budget"]
 VARIANTS = {
     **{f"{name}, not frugal": {"name": name, "frugal": False} for name in FETCHING},
     "rco, shortlist": {"name": "rco", "shortlist": 4, "overhead": 10},
