@@ -19,7 +19,7 @@ from .resets import reset_for
 from .rules import Rule
 from .wiring import Wiring
 
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 
 
 def countdown(count: int, then: Callable[[], None]) -> Callable[..., None]:
@@ -133,10 +133,10 @@ class Switches:
 
     def check_answers(self, now: float) -> None:
         for (switch, _), question in self._questions.items():
-            if now - question.asked_at > PATIENCE_SECONDS:
+            if now - question.asked_at > TIMEOUT_SECONDS:
                 raise RunError(
                     f"switch s{addresses.datapath_id(switch)} has not answered "
-                    f"for {PATIENCE_SECONDS} s"
+                    f"for {TIMEOUT_SECONDS} s"
                 )
 
     def _datapath(self, switch: int) -> Any:

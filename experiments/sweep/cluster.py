@@ -28,7 +28,7 @@ from .local import POLL_SECONDS, Finished, points_at_once
 from .messages import PointResult, PointSpec
 from .plan import Plan, Point
 
-_PATIENCE_KEY, _PATIENCE = "distributed.comm.timeouts.connect", "10s"
+_TIMEOUT_KEY, _TIMEOUT = "distributed.comm.timeouts.connect", "10s"
 # From Python 3.11 on, both time-outs are the built-in one, which is an OSError.
 _NO_ANSWER = (OSError, asyncio.TimeoutError, concurrent.futures.TimeoutError)
 
@@ -44,43 +44,43 @@ def connected(address: str, plan: Plan, jobs: int | None) -> Iterator["Cluster"]
         ) from None
     if not address.strip():
         raise InputError("--scheduler: the address is empty. Write it as tcp://HOST:8786.")
-    setting = dask.config.get(_PATIENCE_KEY, _PATIENCE, config=dask.config.collect())
-    patience = dask.utils.parse_timedelta(setting)
+    setting = dask.config.get(_TIMEOUT_KEY, _TIMEOUT, config=dask.config.collect())
+    timeout = dask.utils.parse_timedelta(setting)
     # Dask logs tracebacks for what is reported here in a line.
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
-        asyncio.run(_knock(distributed, address, patience))
-        client = distributed.Client(address, timeout=patience, set_as_default=False)
+        asyncio.run(_knock(distributed, address, timeout))
+        client = distributed.Client(address, timeout=timeout, set_as_default=False)
     except Exception as error:  # noqa: BLE001 - each of Dask's transports has its own errors
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({_gist(error)}). "
             "Check the address that `dask scheduler` prints."
         ) from None
     try:
-        yield Cluster(client, address, plan, jobs, patience)
+        yield Cluster(client, address, plan, jobs, timeout)
     finally:
         with suppress(*_NO_ANSWER):
             client.close()
 
 
-async def _knock(distributed: Any, address: str, patience: float) -> None:
+async def _knock(distributed: Any, address: str, timeout: float) -> None:
     """A Client that fails on a malformed address hangs as it is collected, so this goes first."""
     security = distributed.Security().get_connection_args("client")
-    connection = await distributed.comm.connect(address, timeout=patience, **security)
+    connection = await distributed.comm.connect(address, timeout=timeout, **security)
     await connection.close()
 
 
 class Cluster:
     def __init__(
-        self, client: Any, address: str, plan: Plan, jobs: int | None, patience: float
+        self, client: Any, address: str, plan: Plan, jobs: int | None, timeout: float
     ) -> None:
         self._client = client
         self._address = address
         self._plan = plan
         self._jobs = jobs
-        self._patience = patience
+        self._timeout = timeout
         self._release = remote.release()
         self._inputs: dict[str, Any] = {}
         self.place = f"on {self._check_workers()} Dask worker(s)"
@@ -95,7 +95,7 @@ class Cluster:
             room = self._room()
             if room:
                 last_staffed = time.monotonic()
-            elif time.monotonic() - last_staffed > self._patience:
+            elif time.monotonic() - last_staffed > self._timeout:
                 raise RunError(f"The scheduler at {self._address} has no workers left. Start some.")
             free = (self._jobs or room.total()) - len(busy) if room else 0
             room.subtract(worker for _, _, worker in busy.values())
@@ -115,7 +115,7 @@ class Cluster:
     def _check_workers(self) -> int:
         place = f"--scheduler {self._address}"
         try:
-            self._client.wait_for_workers(1, timeout=self._patience)
+            self._client.wait_for_workers(1, timeout=self._timeout)
         except _NO_ANSWER:
             raise InputError(
                 f"{place}: it has no workers. Start some with `dask worker {self._address}`."

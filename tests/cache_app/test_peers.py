@@ -14,10 +14,10 @@ SECRET = b"0123456789abcdef"
 FOR_EVER = 3600
 
 
-async def pair(patience):
+async def pair(timeout):
     listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
     addresses = [listener.getsockname() for listener in listeners]
-    peers = [Peers(node, {1 - node: addresses[1 - node]}, SECRET, patience) for node in range(2)]
+    peers = [Peers(node, {1 - node: addresses[1 - node]}, SECRET, timeout) for node in range(2)]
     for peer, listener in zip(peers, listeners, strict=True):
         await peer.listen(listener)
     return peers, addresses
@@ -45,7 +45,7 @@ def test_rounds_keep_their_messages_apart():
 
 def test_a_silent_neighbour_costs_one_time_out_and_is_heard_again_later(caplog):
     async def scenario():
-        (a, b), _ = await pair(patience=0.3)
+        (a, b), _ = await pair(timeout=0.3)
         alone = await talk(a, 1, [b"x"] * 3)
         b_first = asyncio.ensure_future(talk(b, 0, [b"p", b"q"], first=3))
         while a._silent:

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from cachelab.controller.openflow.framework import PROTOCOL, parser
-from cachelab.controller.openflow.switches import PATIENCE_SECONDS, Switches
+from cachelab.controller.openflow.switches import TIMEOUT_SECONDS, Switches
 from cachelab.topos.support.errors import RunError
 
 
@@ -35,6 +35,6 @@ def test_a_barrier_waits_for_every_switch_and_a_missing_answer_is_named():
     answer(datapaths[0])
     assert not done
     with pytest.raises(RunError, match="switch s2 has not answered"):
-        switches.check_answers(time.monotonic() + PATIENCE_SECONDS + 1)
+        switches.check_answers(time.monotonic() + TIMEOUT_SECONDS + 1)
     answer(datapaths[1])
     assert done == [True]

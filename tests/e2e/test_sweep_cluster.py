@@ -21,7 +21,7 @@ from tests.sweeping import SMALL, TROUBLE, hanging_sweep, marked, read_sweep
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-PATIENCE = "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"
+TIMEOUT_VARIABLE = "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"
 # Covers a folder with an empty one, as on a machine that shares no file with the client.
 HIDING = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"']
 
@@ -83,15 +83,15 @@ def test_an_unusable_cluster_is_refused(scheduler, tmp_path, write, monkeypatch)
         return str(error.value)
 
     with monkeypatch.context() as patch, socket.socket() as unheard:
-        patch.setenv(PATIENCE, "0.5s")
+        patch.setenv(TIMEOUT_VARIABLE, "0.5s")
         unheard.bind(("127.0.0.1", 0))
         assert "no Dask scheduler answers" in refusal(f"127.0.0.1:{unheard.getsockname()[1]}")
         assert "no Dask scheduler answers" in refusal("127.0.0.1:port")
-        patch.setenv(PATIENCE, "1s")
+        patch.setenv(TIMEOUT_VARIABLE, "1s")
         assert "it has no workers" in refusal(scheduler.address)
         patch.setitem(sys.modules, "distributed", None)
         assert "[sweep]" in refusal(scheduler.address)
-    monkeypatch.setenv(PATIENCE, "60s")
+    monkeypatch.setenv(TIMEOUT_VARIABLE, "60s")
     with running(worker(scheduler.address, tmp_path), tmp_path, PYTHONPATH=scheduler.without):
         assert "has no cachelab" in refusal(scheduler.address)
     assert "not 0.0.1" in remote.problem("0.0.1")
