@@ -25,6 +25,12 @@ def coarse(values: NDArray[np.floating]) -> NDArray[np.float32]:
     return np.asarray((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view("<f4")
 
 
+def place_of(entry: int, entries: Indices) -> int | None:
+    """Where the entry stands in a sorted list; None if it is not there."""
+    place = int(np.searchsorted(entries, entry))
+    return place if place < len(entries) and entries[place] == entry else None
+
+
 def carry_over(old_objects: Indices, old: Vector, objects: Indices) -> Vector:
     """The old values in the columns of a new list of objects; 0 for a newcomer."""
     values = np.zeros((*old.shape[:-1], len(objects)))

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ..base import NetworkView, Placement, is_frugal
-from ..vectors import Indices, carry_over
+from ..vectors import Indices, carry_over, place_of
 from .cost import Cost
 from .design import Design, Prices
 from .projection import SHARE, Array, onto_cache, onto_triangles
@@ -124,8 +124,8 @@ class Rco(Design):
 
     def saved_requests(self, obj: int) -> float:
         """The most that any one node nearby asks for it, which its curvature shows."""
-        column = np.searchsorted(self.objects, obj)
-        if column == len(self.objects) or self.objects[column] != obj:
+        column = place_of(obj, self.objects)
+        if column is None:
             return 0
         at_one_request = self._unit_curvature[column]
         return float(self._agreed.largest()[column] / at_one_request) if at_one_request else 0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base import NodeView
-from ..vectors import Indices, Mask, Vector, carry_over, descending, fill, unpack
+from ..vectors import Indices, Mask, Vector, carry_over, descending, fill, place_of, unpack
 from . import rounding
 from .buyer import Buyer
 from .neighbourhood import Neighbourhood, Plan
@@ -185,13 +185,12 @@ class Bargain:
     def saved_bytes(self, obj: int) -> float:
         """What a copy here adds to its buyers' utility, if they told their demand too."""
         seller, total = self.seller, 0.0
-        column = np.searchsorted(seller.objects, obj)
-        if column == len(seller.objects) or seller.objects[column] != obj:
+        column = place_of(obj, seller.objects)
+        if column is None:
             return 0
         for buyer, (_, worth, demand) in self._last_worth.items():
-            columns = seller.columns.get(buyer, _NOTHING)
-            place = np.searchsorted(columns, column)
-            if place < len(columns) and columns[place] == column:
+            place = place_of(column, seller.columns.get(buyer, _NOTHING))
+            if place is not None:
                 total += demand * float(unpack(worth)[place])
         return total
 
