@@ -6,7 +6,7 @@ import tomli
 import cachelab
 from cachelab.cache_app.policies.registry import POLICIES, evictions
 from cachelab.cache_app.swarms.registry import ALLOCATORS
-from cachelab.experiments.model import schema
+from cachelab.experiments.model import grading_keys, schema
 from cachelab.experiments.swarms import schema as swarm_schema
 from cachelab.experiments.swarms.mixes import MIXES
 from cachelab.experiments.workloads import schema as workload_schema
@@ -62,7 +62,7 @@ def test_every_policy_eviction_and_key_is_listed():
     scenarios = text_of(DOCS / "reference/scenarios.md")
     sections = [
         value
-        for name, value in (vars(schema) | vars(workload_schema)).items()
+        for name, value in (vars(schema) | vars(workload_schema) | vars(grading_keys)).items()
         if name.endswith("Section")
     ]
     keys = {key for section in sections for key in section.__struct_fields__}

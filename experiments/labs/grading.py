@@ -16,8 +16,9 @@ from .. import api
 from ..content import ContentTrial
 from ..metrics.bound import Bound, find_bound
 from ..model.experiment import Experiment
+from ..model.grading_keys import CheckSection
 from ..model.monitor import Monitor
-from ..model.schema import CheckSection, Scenario
+from ..model.schema import Scenario
 from ..output.outcome import Outcome
 from ..scenario.cautions import cautions
 from ..scenario.checking import check_table

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, field
 from cachelab.topos.selectors import Nodes
 
 from ..workloads.schema import MAX_OBJECTS, NotNegative, Positive, WorkloadSection
+from .grading_keys import CheckSection, SubmissionSection
 
 # The newest. Format 1 differs in its defaults alone.
 FORMAT = 2
@@ -115,21 +116,6 @@ class EventSection(Struct):
     down: NotNegative | None = None
     # None: it stays down.
     up: Positive | None = None
-
-
-class CheckSection(Struct):
-    """What `cachelab check` asks of one metric. With a baseline, the limits are multiples."""
-
-    # A `Metric`. As text, a misspelt one gets a suggestion rather than the whole list.
-    metric: str | None = None
-    least: float | None = None
-    most: float | None = None
-    baseline: str | None = None
-
-
-class SubmissionSection(Struct, omit_defaults=True):
-    # One of the scenario's policies, if what `cachelab check` grades is an eviction for it.
-    eviction_of: str | None = None
 
 
 class Scenario(Struct):

@@ -18,7 +18,8 @@ from cachelab.topos.sources import is_built_in, load_network
 from cachelab.topos.support.errors import suggest
 
 from ..model.experiment import Experiment
-from ..model.schema import FORMAT, CheckSection, Metric, Scenario, TopologySection
+from ..model.grading_keys import CheckSection
+from ..model.schema import FORMAT, Metric, Scenario, TopologySection
 from .caches import resolve_capacities, with_routers
 from .cautions import cautions
 from .checking import check_table
