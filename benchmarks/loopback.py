@@ -18,6 +18,7 @@ import uvloop
 from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.daemon.cache import Cache
 from cachelab.cache_app.daemon.front import Front
+from cachelab.cache_app.daemon.names import Inquirer
 from cachelab.cache_app.daemon.origin import Origin, OriginSpec
 from cachelab.cache_app.daemon.upstream import Upstream
 from cachelab.cache_app.http.client import Endpoint
@@ -30,6 +31,7 @@ from cachelab.cache_app.site import Site
 HOST = "127.0.0.1"
 ROOT = Path(__file__).parent.parent
 NODES = 4
+_COLLECTING_SECONDS = 0.5
 
 
 class Setup(msgspec.Struct):
@@ -73,12 +75,18 @@ def running(setup: Setup) -> Iterator[Server]:
 
 
 def handler(setup: Setup, site: Site) -> Handler:
-    catalog = Catalog.uniform(setup.objects, setup.chunks, setup.chunk_size)
     if setup.upstream is None:
-        return Origin(OriginSpec(NODES, catalog, site)).handle
+        return Origin(OriginSpec(NODES, _catalog(setup), site)).handle
+    return front(setup, site).handle
+
+
+def front(setup: Setup, site: Site, number: int = 0) -> Front:
+    assert setup.upstream is not None
+    catalog = _catalog(setup)
     policy = PolicySpec(setup.policy, setup.policy, {})
     node = Node(
-        NodeSpec(0, {}, {None: 1}, setup.capacity, 1, policy, codec.encode(None), NODES), catalog
+        NodeSpec(number, {}, {None: 1}, setup.capacity, 1, policy, codec.encode(None), NODES),
+        catalog,
     )
     above = Endpoint(HOST, HOST, setup.upstream)
 
@@ -86,7 +94,11 @@ def handler(setup: Setup, site: Site) -> Handler:
         node.take_announcement()
 
     cache = Cache(node, Upstream(catalog, lambda *_: above, False), announce)
-    return Front(node, cache, site, [f"n{number}" for number in range(NODES)], above).handle
+    return Front(node, cache, site, [f"n{n}" for n in range(NODES)], Inquirer(above, above))
+
+
+def _catalog(setup: Setup) -> Catalog:
+    return Catalog.uniform(setup.objects, setup.chunks, setup.chunk_size)
 
 
 def _die(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -102,8 +114,16 @@ async def _serve(listener: socket.socket, setup: Setup) -> None:
     loop, orphaned = asyncio.get_running_loop(), asyncio.Event()
     loop.set_exception_handler(_die)
     loop.add_reader(sys.stdin, orphaned.set)
-    await serve(listener, handler(setup, Site()), setup.limits)
-    await orphaned.wait()
+    if setup.upstream is None:
+        await serve(listener, handler(setup, Site()), setup.limits)
+        await orphaned.wait()
+        return
+    daemon = front(setup, Site())
+    await serve(listener, daemon.handle, setup.limits, daemon.heeded)
+    # A run collects the record of the visits too.
+    while not orphaned.is_set():
+        await asyncio.sleep(_COLLECTING_SECONDS)
+        codec.encode(daemon.visits.take())
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from urllib.parse import quote_from_bytes, unquote_to_bytes
 import msgspec
 
 from .content import content
+from .http.caching import format_date
 from .http.messages import object_number, object_path
 
 _INDEX = b"index.html"
@@ -20,6 +21,8 @@ class Site(msgspec.Struct, dict=True):
     folder: bytes | None = None
     # By object, its file's path below the folder.
     files: list[bytes] = []
+    # By object, the `stamp` of its file when that was listed.
+    stamps: list[tuple[int, int]] = []
     # Files without content have no chunks, so they are no objects.
     empty_files: set[bytes] = set()
     # The port of the user's server, on the origin host's loopback.
@@ -41,6 +44,22 @@ class Site(msgspec.Struct, dict=True):
             return object_number(target)
         return self._objects.get(self.file_at(target))
 
+    def is_folder(self, target: bytes) -> bool:
+        """Whether the target lacks only the slash that would lead to an index."""
+        index = self.file_at(target.partition(b"?")[0] + b"/")
+        return index in self._objects or index in self.empty_files
+
+    def headers(self, obj: int, size: int) -> dict[bytes, bytes]:
+        """Those that describe an object."""
+        if self.folder is None:
+            return {b"etag": b'"%x-%x"' % (obj, size)}
+        modified, _ = self.stamps[obj]
+        return {
+            b"content-type": self.content_type(self.target(obj)),
+            b"etag": b'"%x-%x"' % (modified, size),
+            b"last-modified": format_date(modified // 10**9),
+        }
+
     def content_type(self, target: bytes) -> bytes:
         guess, encoding = mimetypes.guess_type("/" + os.fsdecode(self.file_at(target)))
         return guess.encode() if guess and not encoding else b"application/octet-stream"
@@ -50,16 +69,24 @@ class Site(msgspec.Struct, dict=True):
         if self.folder is None:
             return content(obj, byte_range)
         path = os.path.realpath(os.path.join(self.folder, self.files[obj]))
-        if is_below(path, self.folder) and os.path.getsize(path) == size:
+        if is_below(path, self.folder) and os.path.isfile(path):
             with open(path, "rb") as file:
                 file.seek(byte_range.start)
-                if len(data := file.read(len(byte_range))) == len(byte_range):
-                    return data
+                data = file.read(len(byte_range))
+                # After the read, so that a change during it is noticed too.
+                status = os.fstat(file.fileno())
+            if (status.st_size, stamp(status)) == (size, self.stamps[obj]):
+                return data
         raise OSError(f"{os.fsdecode(self.files[obj])} has changed since the run began")
 
     @cached_property
     def _objects(self) -> dict[bytes, int]:
         return {path: obj for obj, path in enumerate(self.files)}
+
+
+def stamp(status: os.stat_result) -> tuple[int, int]:
+    """A program can set the first of these times back, but not the second."""
+    return status.st_mtime_ns, status.st_ctime_ns
 
 
 def is_below(real_path: bytes, folder: bytes) -> bool:

@@ -18,6 +18,7 @@ Every request runs through these methods, so the bit operations are inline, for 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 from .catalog import Catalog
 from .chunks import ONLY_CHUNK, runs
@@ -42,7 +43,8 @@ class Store:
         self._chunk_bits = catalog.chunk_bits
         # Selects the chunk's number from a key.
         self._chunk_field = (1 << self._chunk_bits) - 1
-        self._data: dict[int, bytes] = {}
+        # A chunk's bytes, or what a daemon has put in their place: see `set_piece`.
+        self._data: dict[int, Any] = {}
         self._changed: set[int] | None = None
         # If set, it is told of each evicted chunk, once the store is in order again.
         self.on_evict: Callable[[int, range], None] | None = None
@@ -68,9 +70,20 @@ class Store:
             for chunk in chunks:
                 self.eviction.miss(first_key | chunk)
 
-    def read(self, obj: int, chunks: range) -> bytes:
+    def pieces(self, obj: int, chunks: range) -> list[Any]:
+        """The data of each of these stored chunks."""
         first_key = obj << self._chunk_bits
-        return b"".join([self._data[first_key | chunk] for chunk in chunks])
+        if len(chunks) == 1:
+            return [self._data[first_key | chunks.start]]
+        return [self._data[first_key | chunk] for chunk in chunks]
+
+    def piece(self, obj: int, chunk: int) -> Any:
+        """None if the chunk is not stored, or was stored without data."""
+        return self._data.get(obj << self._chunk_bits | chunk)
+
+    def set_piece(self, obj: int, chunk: int, piece: object) -> None:
+        """For a chunk that was stored before its bytes had come."""
+        self._data[obj << self._chunk_bits | chunk] = piece
 
     def put(
         self, obj: int, chunks: range, data: bytes | None = None, is_placed: bool = False

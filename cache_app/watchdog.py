@@ -62,7 +62,7 @@ def running_hook(frame: FrameType | None) -> HookCall | None:
 def watch_policy(may_end_process: bool) -> None:
     """For a process of an emulation, whose output goes to a log."""
     sys.stdout = _NotingOutput(sys.stdout)
-    sys.breakpointhook = lambda *_, **__: _note(
+    sys.breakpointhook = lambda *_, **__: note(
         "breakpoint() does nothing in emulation. Use --backend simulate."
     )
     threading.Thread(target=_watch, args=[may_end_process], daemon=True).start()
@@ -82,10 +82,10 @@ def _watch(may_end_process: bool) -> None:
             print(f"The policy is stuck: {seconds} s in {call}.", file=sys.stderr, flush=True)
             os._exit(1)
         if seconds == _SLOW_SECONDS:
-            _note(f"The policy may be stuck: it has been for {seconds} s in {call}.")
+            note(f"The policy may be stuck: it has been for {seconds} s in {call}.")
 
 
-def _note(text: str) -> None:
+def note(text: str) -> None:
     print(f"\n{NOTE}{text}", file=sys.stderr, flush=True)
 
 
@@ -96,7 +96,7 @@ class _NotingOutput:
     def write(self, text: str) -> int:
         if not self._has_noted:
             self._has_noted = True
-            _note("In emulation, what a policy prints goes to the logs in LOGS.")
+            note("In emulation, what a policy prints goes to the logs in LOGS.")
         return self._stream.write(text)
 
     def __getattr__(self, name: str) -> Any:

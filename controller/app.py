@@ -17,6 +17,8 @@ from .openflow.framework import handler, ofp_event
 from .session import Session, SessionSpec
 
 _SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "converge"}
+# A daemon need not wait for the answer to an announcement, since these two come after it.
+_LOOKUPS = {"route", "steer"}
 
 
 class ContentController(BaseApp):
@@ -37,6 +39,10 @@ class ContentController(BaseApp):
     def _on_packet(self, event: Any) -> None:
         self._guard(partial(self._switches.refuse, event.msg))
 
+    def _reconnect(self, switch: int) -> None:
+        if self._session:
+            self._session.reconnect(switch)
+
     def _hang_up(self, caller: Calls) -> None:
         self._early.pop(caller, None)
         if self._session:
@@ -47,6 +53,9 @@ class ContentController(BaseApp):
             # A daemon's last announcement may come after the end.
             if self._session:
                 getattr(self._session, name)(value, respond)
+        elif name in _LOOKUPS:
+            if self._session:
+                self._after_calls.append(partial(getattr(self._session, name), value, respond))
         elif name == "register":
             self._early[caller] = value
             self._register_daemons()

@@ -1,12 +1,15 @@
 """What cachelab's Ryu apps share: the switches, calls from the run, and an exit on any error.
 
 An app's standard input is the listening socket on which it is called.
+
+Switch events and calls come on different threads. Each is dealt with under one lock, by `_guard`.
 """
 
 from __future__ import annotations
 
 import contextlib
 import os
+import selectors
 import socket
 import sys
 import time
@@ -24,15 +27,7 @@ from .openflow.framework import handler, hub, ofp_event
 from .openflow.switches import Switches
 
 _CHECK_SECONDS = 5
-_READ_BYTES = 1 << 18
-
-
-class _Work(framework.event.EventBase):  # type: ignore[misc]
-    """Brings work from other threads into the app's one event loop, so that no state is shared."""
-
-    def __init__(self, work: Callable[[], None]) -> None:
-        super().__init__()
-        self.work = work
+_READ_BYTES = 1 << 16
 
 
 class BaseApp(framework.App):  # type: ignore[misc]
@@ -43,18 +38,24 @@ class BaseApp(framework.App):  # type: ignore[misc]
         self._switches = Switches()
         # The controller ends when this caller hangs up.
         self._owner: Calls | None = None
-        self.register_handler(_Work, lambda event: self._guard(event.work))
+        self._lock = hub.Semaphore(1)
+        # Work that must follow every call that was sent before its own, by any caller.
+        self._after_calls: list[Callable[[], None]] = []
 
     def start(self) -> Any:
         thread = super().start()
         _say(f"cachelab's controller runs on {framework.NAME}, Python {sys.version}")
-        hub.spawn(self._accept, socket.fromfd(0, socket.AF_UNIX, socket.SOCK_STREAM))
+        hub.spawn(self._serve_calls, socket.fromfd(0, socket.AF_UNIX, socket.SOCK_STREAM))
         hub.spawn(self._watch_switches)
         return thread
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_connect(self, event: Any) -> None:
-        self._guard(partial(self._switches.connect, event.datapath))
+        self._guard(partial(self._connect, event.datapath))
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.DEAD_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_disconnect(self, event: Any) -> None:
+        self._guard(partial(self._switches.disconnect, event.datapath))
 
     @handler.set_ev_cls(  # type: ignore[untyped-decorator]
         [
@@ -71,24 +72,51 @@ class BaseApp(framework.App):  # type: ignore[misc]
     def _on_error(self, event: Any) -> None:
         _die(f"switch s{event.msg.datapath.id} refused a message: {event.msg}")
 
-    def _accept(self, listener: socket.socket) -> None:
-        while True:
-            hub.spawn(self._read, listener.accept()[0])
+    def _connect(self, datapath: Any) -> None:
+        if (switch := self._switches.connect(datapath)) is not None:
+            _say(f"switch {datapath.id} has reconnected")
+            self._reconnect(switch)
 
-    def _read(self, connection: socket.socket) -> None:
+    def _reconnect(self, switch: int) -> None:
+        """For an app that can restore a switch's rules."""
+
+    def _serve_calls(self, listener: socket.socket) -> None:
+        selector = selectors.DefaultSelector()
+        selector.register(listener, selectors.EVENT_READ)
+        while True:
+            arrived: list[tuple[Calls, bytes]] = []
+            # Until nothing is left, so that no call is taken without those sent before it.
+            while ready := selector.select(0 if arrived else None):
+                for key, _ in ready:
+                    if key.fileobj is listener:
+                        connection = listener.accept()[0]
+                        selector.register(
+                            connection, selectors.EVENT_READ, self._caller(connection)
+                        )
+                    else:
+                        arrived.append((key.data, _receive(key.fileobj, selector)))
+            self._guard(partial(self._take_calls, arrived))
+
+    def _caller(self, connection: socket.socket) -> Calls:
         def write(data: bytes) -> None:
             # Whoever started the caller reports its death.
             with contextlib.suppress(OSError):
                 connection.sendall(data)
 
         calls: Calls = Calls(write, lambda *call: self._dispatch(calls, *call))
-        with contextlib.suppress(OSError):
-            while data := connection.recv(_READ_BYTES):
-                self._post(partial(calls.feed, data))
-        if calls is self._owner:
-            os._exit(0)
-        self._post(partial(self._hang_up, calls))
-        self._post(connection.close)
+        return calls
+
+    def _take_calls(self, arrived: list[tuple[Calls, bytes]]) -> None:
+        for caller, data in arrived:
+            if data:
+                caller.feed(data)
+            elif caller is self._owner:
+                os._exit(0)
+            else:
+                self._hang_up(caller)
+        pending, self._after_calls = self._after_calls, []
+        for work in pending:
+            work()
 
     def _hang_up(self, caller: Calls) -> None:
         """For an app that remembers its callers."""
@@ -96,10 +124,8 @@ class BaseApp(framework.App):  # type: ignore[misc]
     def _watch_switches(self) -> None:
         while True:
             hub.sleep(_CHECK_SECONDS)
-            self._post(partial(self._switches.check_answers, time.monotonic()))
-
-    def _post(self, work: Callable[[], None]) -> None:
-        self.send_event(self.name, _Work(work))
+            # The time is from before any wait for the lock, in which no answer can be taken.
+            self._guard(partial(self._switches.check_answers, time.monotonic()))
 
     def _dispatch(self, caller: Calls, name: str, value: Any, respond: Respond) -> None:
         """An app passes on the calls that are not its own."""
@@ -111,10 +137,21 @@ class BaseApp(framework.App):  # type: ignore[misc]
     def _guard(self, work: Callable[[], None]) -> None:
         # The framework would log the exception and carry on, and the run would wait for ever.
         try:
-            work()
+            with self._lock:
+                work()
         except Exception as error:  # noqa: BLE001
             _say(traceback.format_exc())
             _die(describe_fault(error))
+
+
+def _receive(connection: Any, selector: selectors.BaseSelector) -> bytes:
+    """Nothing, if the caller has hung up."""
+    with contextlib.suppress(OSError):
+        if data := connection.recv(_READ_BYTES):
+            return bytes(data)
+    selector.unregister(connection)
+    connection.close()
+    return b""
 
 
 def _say(text: str) -> None:

@@ -1,12 +1,12 @@
 """The controller's work during one policy's run.
 
-How it works. The app passes every call and switch event to the session from one event loop, so
+How it works. The app passes every call and switch event to the session one at a time, so
 nothing here needs a lock, and nothing may block. A method that must wait for switches or daemons
 takes a callback, `then` or `respond`, and returns at once.
 
 1. `install` gives the switches their fixed rules, and takes a first reading of the counters.
 2. Each daemon calls `register`, and from then on `announce`s what it gains and loses. `Routes`
-   turns that into rule changes.
+   turns that into rule changes, at once or when a daemon asks.
 3. Under a central policy, each `tick` reads demand from the counters, runs the policy, and sends
    each daemon its *assignment*: the chunks that it is to hold. A policy that ranks holders gets
    the links' loads first.
@@ -20,7 +20,7 @@ changes no rule until every live daemon has told it what it holds.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import msgspec
@@ -30,10 +30,11 @@ from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.rpc.calls import Calls, Respond
 from cachelab.cache_app.setting import Setting
+from cachelab.cache_app.watchdog import note
 
 from .accounting import counters
-from .accounting.checkpoints import Checkpoints
-from .accounting.cookies import Cookie, Poll
+from .accounting.checkpoints import Asked, Checkpoints
+from .accounting.cookies import Poll
 from .accounting.counters import Reading
 from .central import CentralPlanner
 from .openflow.switches import Switches, countdown
@@ -47,6 +48,8 @@ class SessionSpec(msgspec.Struct):
     # Where `Checkpoints` keeps its files.
     folder: str
     wiring: Wiring | None = None
+    # See `routes`.
+    steers_on_demand: bool = False
     # For a controller that takes over in mid-run: the nodes whose daemons will not call.
     resumes_without: list[int] | None = None
 
@@ -60,14 +63,25 @@ class Session:
         self._resumes = spec.resumes_without is not None
         self._checkpoints = Checkpoints(Path(spec.folder), self._resumes)
         self._daemons: dict[int, Calls] = {}
-        self._routes = Routes(setting, policy, switches, self._send_boundaries, self._checkpoints)
+        self._routes = Routes(
+            setting,
+            policy,
+            switches,
+            self._send_boundaries,
+            self._checkpoints,
+            spec.steers_on_demand,
+        )
         self._routes.dead = set(spec.resumes_without or ())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
         )
+        self._count_demand(self._checkpoints.earlier_demand())
         self._missed_assignments: dict[int, bytes] = {}
-        self._last_demand = self._last_loads = Reading()
+        self._last_loads = Reading()
         self._is_installed = False
+        self._has_counters = self._resumes
+        # The accounts, of "sample" and "total", that would span a switch's loss of its counters.
+        self._spoiled: set[str] = set()
         # The links and daemons that the run expects to be down, and who waits for that.
         self._awaited: tuple[frozenset[tuple[int, int]], set[int], Respond] | None = None
 
@@ -80,6 +94,7 @@ class Session:
         def note_start(reading: Reading) -> None:
             # Port counters run on from the policy before.
             self._checkpoints.begin(reading)
+            self._has_counters = True
             then()
 
         self._is_installed = True
@@ -88,6 +103,22 @@ class Session:
     def close(self) -> None:
         self._routes.close()
         self._checkpoints.close()
+
+    def reconnect(self, switch: int) -> None:
+        """The switch gets what it missed from its outbox, but may also have lost its rules."""
+
+        def check(reading: Reading) -> None:
+            if self._checkpoints.lacks_counters(switch, reading):
+                self._spoiled = {"sample", "total"}
+                name = self._setting.network.name(switch)
+                note(f"The switch of {name} lost its counters, so the wire account is missing.")
+                self._routes.restore(switch)
+
+        if self._has_counters:
+            self._switches.poll([Poll.TOTALS], check, [switch])
+        else:
+            self._routes.restore(switch)
+        self.review()
 
     def register(self, node: int, daemon: Calls) -> None:
         """Learns what the daemon holds, and brings it up to date."""
@@ -138,17 +169,32 @@ class Session:
         node, packed = argument
         self._routes.announce(node, codec.unpack_masks(packed), respond)
 
-    def tick(self, argument: tuple[int, list[dict[int, float]] | None], respond: Respond) -> None:
-        """Runs the central policy. Answers whether any daemon got an assignment, once all have."""
+    def route(self, argument: tuple[int, int, int, int], respond: Respond) -> None:
+        node, obj, first, stop = argument
+        server, chunks = self._routes.route(node, obj, range(first, stop))
+        respond((server, len(chunks)))
+
+    def steer(self, argument: tuple[int, int, int], respond: Respond) -> None:
+        self._routes.steer(*argument, respond)
+
+    def tick(
+        self, argument: tuple[int, list[dict[int, float]] | None, list[Asked]], respond: Respond
+    ) -> None:
+        """Runs the central policy. Answers whether any daemon got an assignment, once all have.
+
+        The last of the arguments are the visitors' requests, whose objects no switch can see.
+        """
         planner = self._planner
         assert planner is not None
-        number, true_rates = argument
+        number, true_rates, visits = argument
 
         def place(reading: Reading) -> None:
-            for (node, cookie), (requests, _) in reading.since(self._last_demand).flows.items():
-                if requests:
-                    planner.count(node, Cookie.unpack(cookie).subject, requests)
-            self._last_demand = reading
+            asked = visits + [
+                (node, self._routes.content.chunk_at(address)[0], requests)
+                for (node, address), requests in reading.requests.items()
+            ]
+            self._checkpoints.add_demand(asked)
+            self._count_demand(asked)
             due = self._missed_assignments | planner.tick(number, true_rates)
             assignments = {
                 node: assignment for node, assignment in due.items() if node in self._daemons
@@ -176,13 +222,16 @@ class Session:
 
         def answer(reading: Reading) -> None:
             moved = self._checkpoints.sample(reading)
-            respond(codec.encode(counters.derive(moved, self._setting, seconds)))
+            wire = counters.derive(moved, self._setting, seconds)
+            respond(None if "sample" in self._spoiled else codec.encode(wire))
+            self._spoiled.discard("sample")
 
         self._switches.poll([Poll.TOTALS], answer)
 
     def end_warmup(self, _: None, respond: Respond) -> None:
         def restart(reading: Reading) -> None:
             self._checkpoints.restart_totals(reading)
+            self._spoiled.discard("total")
             respond(None)
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], restart)
@@ -194,9 +243,15 @@ class Session:
             moved = self._checkpoints.total(reading)
             wire = counters.derive(moved, self._setting, seconds)
             wire.rule_changes = self._checkpoints.rule_changes
-            respond(codec.encode(counters.with_hops(wire, moved, self._setting)))
+            wire = counters.with_hops(wire, moved, self._setting)
+            respond(None if "total" in self._spoiled else codec.encode(wire))
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)
+
+    def _count_demand(self, asked: Iterable[Asked]) -> None:
+        if self._planner:
+            for node, obj, requests in asked:
+                self._planner.count(node, obj, requests)
 
     def _send_boundaries(self, node: int, boundaries: dict[int, list[int]]) -> None:
         if node in self._daemons:

@@ -6,7 +6,7 @@ import os
 import socket
 import tempfile
 import threading
-from collections.abc import Coroutine, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping
 from concurrent.futures import wait
 from contextlib import AsyncExitStack, ExitStack, contextmanager
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 
 from cachelab.topos.support.errors import InputError, suggest
 
+from .emulate.open_account import OpenAccount
 from .emulate.processes import Processes
 from .emulate.requirements import require_emulable
 from .emulate.testbed import Testbed
@@ -26,8 +27,13 @@ _WATCH_SECONDS = 0.1
 
 
 class Attachment:
-    def __init__(self, user_network: UserNetwork) -> None:
+    def __init__(self, user_network: UserNetwork, figures: Callable[[bool], Any]) -> None:
         self._user_network = user_network
+        self._figures = figures
+
+    def metrics(self, reset: bool = False) -> dict[str, Any]:
+        """The accounts `metrics` and `wire` so far, as in a run. With `reset`, both start anew."""
+        return dict(self._figures(reset))
 
     def url(self, host: Any) -> str:
         """The address of the cache on this host's switch, without a path."""
@@ -48,11 +54,10 @@ def attach(
         experiment, names = _experiment(net, scenario, origin, folder)
         user_network = UserNetwork(net, experiment.setting.network, [net[name] for name in names])
         processes = Processes(Folder(folder, None), "attach")
+        testbed = Testbed(experiment, processes, folder, user_network.hosts.__getitem__)
+        stack.callback(testbed.hosts.close)
         stack.callback(processes.stop_all)
         loop = stack.enter_context(_background_loop())
-        testbed = Testbed(
-            experiment, processes, folder, lambda node: user_network.hosts[node].popen
-        )
         running = AsyncExitStack()
 
         def finish(work: Coroutine[Any, Any, Any]) -> Any:
@@ -66,10 +71,11 @@ def attach(
         stack.callback(testbed.controller.close)
         finish(testbed.start_origin())
         user_network.hand_over(port)
-        daemons = testbed.running(0, user_network.wiring(), has_visitors=True)
+        daemons = testbed.running(0, user_network.wiring(), is_open=True)
         deployment = finish(running.enter_async_context(daemons))
         finish(deployment.tick_by_the_clock())
-        yield Attachment(user_network)
+        account = finish(OpenAccount.start(deployment))
+        yield Attachment(user_network, lambda resets: finish(account.figures(resets)))
         processes.check()
         finish(running.aclose())
 

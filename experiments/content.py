@@ -43,11 +43,16 @@ class ContentTrial(Trial):
 
     def require(self, runs_here: bool) -> None:
         experiment = self._experiment
-        if experiment.site.server_port:
+        if experiment.site.server_port and experiment.has_workload:
             raise InputError(
                 f"{experiment.name}, catalog.server: a server's objects are not known in advance, "
-                "so no workload can be made for it. Use `cachelab shell`, or set catalog.folder "
-                "instead."
+                "so no workload can be made for it. Use [[client]] tables without a [workload], "
+                "or `cachelab shell`, or set catalog.folder instead."
+            )
+        if experiment.clients and self.backend != "emulate":
+            raise InputError(
+                f"{experiment.name}, client: the simulator cannot run programs. Emulate it once; "
+                "the simulator can then run the replay-1.toml that is written with the results."
             )
         if self.backend == "emulate":
             (require if runs_here else require_emulable)(experiment)

@@ -11,7 +11,7 @@ from enum import IntEnum
 from .network import Network
 
 MAX_EMULATED_NODES = 250
-# A daemon holds a whole response in memory.
+# The run's own users hold a whole response in memory, to check it.
 MAX_OBJECT_BYTES = 256 << 20
 
 HTTP_PORT = 80
@@ -23,6 +23,10 @@ MTU = 9000
 CONTENT_BASE = 10 << 24 | 128 << 16
 CONTENT_BITS = 23
 CONTENT_RANGE = "10.128.0.0/9"
+# Content addresses of no object, for questions about a path. The first leads where a miss would go
+# if no holder were known.
+ASK_NEXT, ASK_ORIGIN = "10.255.255.252", "10.255.255.253"
+MAX_CONTENT_ADDRESSES = (1 << CONTENT_BITS) - 4
 
 # No such host exists: hosts send everything to it, and their switch picks the real receiver.
 GATEWAY_IP = "10.127.255.254"
@@ -44,6 +48,8 @@ class Role(IntEnum):
     FAILOVER = 6
     # Users at a router, whose switch steers them to a cache.
     ROUTED = 7
+    # Programs on a daemon's own host, such as curl.
+    VISITORS = 8
 
 
 FETCH_ROLES = [role for role in Role if Role.FETCH <= role < Role.FAILOVER]

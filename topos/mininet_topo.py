@@ -24,11 +24,14 @@ from .support.tools import run_tool
 
 USERS = "users"
 
-_FIRST_USERS_TABLE = 1000
+_VISITORS_TABLE, _FIRST_USERS_TABLE = 100, 1000
 # More than TCP keeps in flight, so that a full link delays frames and loses none.
 _QUEUE_FRAMES = 50_000
 _SYSCTLS = {
     "ipv4/conf/all/rp_filter": 0,
+    # A host's own packets come back to it from the switch.
+    "ipv4/conf/all/accept_local": 1,
+    "ipv4/conf/all/route_localnet": 1,
     # On a busy machine, tail-loss probes resend data that was only late.
     "ipv4/tcp_early_retrans": 0,
     # The wire account takes every TCP header to hold this option.
@@ -91,7 +94,9 @@ class ConfiguredHost(Host):  # type: ignore[misc]
 class ContentHost(ConfiguredHost):
     """Answers for every content address that reaches it, and can still send to them."""
 
-    def config(self, number: int, route_options: str = "", **_: Any) -> None:
+    def config(
+        self, number: int, route_options: str = "", is_origin: bool = False, **_: Any
+    ) -> None:
         interface = self.defaultIntf()
         interface.ip = addresses.ip(Role.HOST, number)
         commands = [
@@ -107,7 +112,24 @@ class ContentHost(ConfiguredHost):
         ]
         for role in addresses.FETCH_ROLES:
             commands.append(f"route add local {addresses.block(role, number)} dev lo")
+        if not is_origin:
+            commands += _visitors_routes(interface, addresses.ip(Role.VISITORS, number))
         self.configure([interface.name], commands)
+
+
+def _visitors_routes(interface: Any, address: str) -> list[str]:
+    """What a program sends to its own host's daemon goes out to the switch and comes back, and so
+    does the reply. Otherwise the switch could not count it."""
+    rule, table = "rule add pref 1 iif lo to", f"lookup {_VISITORS_TABLE}"
+    to_daemon = f"ipproto tcp dport {addresses.HTTP_PORT} {table}"
+    return [
+        f"addr add {address}/32 dev lo",
+        f"route add default via {addresses.GATEWAY_IP} dev {interface} onlink src {address} "
+        f"table {_VISITORS_TABLE}",
+        f"{rule} 127.0.0.0/8 {to_daemon}",
+        f"{rule} {interface.ip} {to_daemon}",
+        f"{rule} {address} {table}",
+    ]
 
 
 class UsersHost(ConfiguredHost):
@@ -196,7 +218,12 @@ class CacheTopo(Topo):  # type: ignore[misc]
         for node in [*network.nodes, network.origin]:
             switch = self.addSwitch(switch_name(node), dpid=f"{addresses.datapath_id(node):x}")
             host = self.addHost(
-                host_name(node), cls=ContentHost, number=node, ip=None, route_options=route_options
+                host_name(node),
+                cls=ContentHost,
+                number=node,
+                ip=None,
+                route_options=route_options,
+                is_origin=node == network.origin,
             )
             self._attach(host, 0, addresses.host_mac(node), switch, addresses.HOST_PORT)
             if node != network.origin:

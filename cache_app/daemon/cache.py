@@ -5,6 +5,7 @@ the waiting. Work comes in by three methods:
 
 - `deliver` serves a user. If every chunk is stored, it can return the bytes at once. Otherwise
   `_collect` gathers them in *parts*, each a run of chunks from one server, stored parts first.
+  A long response begins before all its parts are known, and fetches the others as it gets there.
 - `serve_daemon` serves one part to another daemon. If it lacks the first chunk, it fetches it under
   a routing that relays, and otherwise answers 421 so that the other tries again elsewhere.
 - `fetch_moves` fetches a placement's chunks. No policy sees those requests, and none is a hit.
@@ -16,8 +17,9 @@ the waiting. Work comes in by three methods:
 3. On a miss, fetch up to the next chunk that is stored, is being fetched or has another holder.
    A policy may name caches to ask first.
 4. Pass the reply to the policy, which may store it, or have a copy go to another cache.
+   A long reply is a stream, of which only the head has come: see `filling`.
 
-Other requests run at every `await`, and may evict. So stored bytes are read in the same step as
+Other requests run at every `await`, and may evict. So stored pieces are taken in the same step as
 their look-up. A reply's *trail* lists the nodes that it came through, from this one to its server.
 """
 
@@ -25,7 +27,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Optional, TypeVar
 
 import msgspec
@@ -35,34 +37,38 @@ from cachelab.topos.addresses import MAX_EMULATED_NODES, REFUSAL_DSCP
 from ..chunks import mask_of
 from ..hooks import overrides
 from ..http import headers
-from ..http.messages import Refusal, Selection
+from ..http.bodies import Body, BrokenStream, Stream, blocks_of, gathered, part_of
+from ..http.messages import Refusal
 from ..node import NO_CHUNKS, Node
 from ..planner import Planner
 from ..plugins import describe_fault
 from ..policies import Ask, Policy, Reply, Request
 from ..trails import Trail, unmark
 from .copies import Copies
+from .delivery import Delivery, UserRequest
+from .filling import Fills, Piece, body_of
 from .upstream import MISDIRECTED, NOT_STORED, Part, Upstream
 
 log = logging.getLogger(__name__)
 
 _PARALLEL_PLACEMENT_FETCHES = 4
+# A response begins once so many bytes have been asked for upstream.
+_FETCHED_AHEAD_BYTES = 4 << 20
 
-# What a user asked for, and the bytes that came by each trail.
-Delivery = tuple[bytes, dict[Trail, int]]
 _Answer = TypeVar("_Answer", bound=Optional[Part])
 
 
-class UserRequest(msgspec.Struct, gc=False):
-    """A user's selection, in chunks."""
+class _Gathering(msgspec.Struct):
+    """A user's request while its parts come in."""
 
-    object: int
-    chunks: range
-    mask: int
-    # Where the selection lies in those chunks' bytes.
-    within: slice
-    # This node, or the router at which the user is.
-    client: int
+    wanted: UserRequest
+    time: float
+    # The chunks that no part has yet.
+    needed: int
+    parts: list[tuple[range, Trail]] = []
+    # Those that are still to be sent, by their first byte.
+    bodies: dict[int, Body] = {}
+    fetched_bytes: int = 0
 
 
 class UpstreamError(Refusal):
@@ -94,22 +100,19 @@ class Cache:
         self._node = node
         self._upstream = upstream
         self._announce = announce
+        self._fills = Fills(node.store, node.catalog, announce)
         self._copies = Copies(node, upstream, waits_for_copies)
         self._may_loop = node.names_caches or node.routing.may_loop
         self._reads_requests = overrides(node.policy, Policy.on_request)
         # For each object, the fetches under way and the signal of each one's end.
         self._fetching: dict[int, dict[asyncio.Event, range]] = {}
 
-    def learn_size(self, obj: int, size: int) -> None:
-        """An object of the user's server counts as the largest possible until its size is known.
+    @property
+    def is_filling(self) -> bool:
+        return bool(self._fills.under_way)
 
-        The size that was reported last counts, so that a false report does no lasting harm.
-        """
-        if self._node.catalog.sizes[obj] != size:
-            if obj in self._fetching:
-                raise Refusal(409)
-            self._node.drop(obj)
-            self._node.catalog.sizes[obj] = size
+    def holds(self, wanted: UserRequest) -> bool:
+        return self._node.store.held.get(wanted.object, 0) & wanted.mask == wanted.mask
 
     async def fetch_moves(self, planner: Planner) -> None:
         """Fetches the chunks that a placement lacks. The planner stores them later."""
@@ -119,7 +122,8 @@ class Cache:
             for obj, chunks in pending:
                 while chunks:
                     try:
-                        reply, data = await self._relay(Request(obj, chunks, self._node.id))
+                        reply, body = await self._relay(Request(obj, chunks, self._node.id))
+                        data = await self._whole(obj, body)
                     except UpstreamError:
                         log.warning("could not place object %d", obj)
                         break
@@ -128,28 +132,29 @@ class Cache:
 
         await asyncio.gather(*(work() for _ in range(_PARALLEL_PLACEMENT_FETCHES)))
 
-    def user_request(self, selection: Selection, client: int) -> UserRequest:
-        catalog = self._node.catalog
-        chunks = catalog.covering(selection.bytes)
-        skip = selection.bytes.start - chunks.start * catalog.chunk_size
-        within = slice(skip, skip + len(selection.bytes))
-        return UserRequest(selection.object, chunks, mask_of(chunks), within, client)
-
     def deliver(self, wanted: UserRequest, time: float) -> bytes | Awaitable[Delivery]:
         """Serves a user. Bytes that come at once are all from this node's store."""
         node, obj = self._node, wanted.object
         node.count_user_request(obj)
-        stored = node.store.held.get(obj, 0) & wanted.mask
-        if stored != wanted.mask:
+        if node.store.held.get(obj, 0) & wanted.mask != wanted.mask:
             return self._collect(wanted, time, None)
         request = Request(obj, wanted.chunks, wanted.client, time=time)
-        data = node.store.read(obj, wanted.chunks)
+        pieces = node.store.pieces(obj, wanted.chunks)
         hit = node.look_up(request)
-        if hit is None or request.probe or hit.chunks != wanted.chunks:
-            return self._collect(wanted, time, self._complete(request, hit, data))
+        is_ready = wanted.is_short and obj not in self._fills.under_way
+        if not is_ready or hit is None or request.probe or hit.chunks != wanted.chunks:
+            return self._collect(wanted, time, self._complete(request, hit, pieces))
+        data = b"".join(pieces)[wanted.within]
         if (pending := self._announce()) is not None:
-            return _after(pending, (data[wanted.within], {hit.trail: len(data)}))
-        return data[wanted.within]
+            return _after(pending, Delivery(data, [(wanted.span, hit.trail)]))
+        return data
+
+    async def pass_through(self, target: bytes, size: int) -> Body:
+        """A response of the user's server that no cache may keep, straight from the origin."""
+        try:
+            return await self._upstream.pass_through(self._node.id, target, size)
+        except OSError as error:
+            raise UpstreamError(f"an uncached response: {error}") from error
 
     def serve_daemon(self, request: Request, for_placement: bool) -> Part | Awaitable[Part]:
         node = self._node
@@ -166,16 +171,16 @@ class Cache:
         if held is None:
             relay = self._obtain_and_announce if node.routing.uses_directory else self._obtain
             return self._guarded(relay(request)) if is_suspect else relay(request)
-        data = node.store.read(request.object, held)
+        pieces = node.store.pieces(request.object, held)
         try:
             hit = node.look_up(request)
         except Exception as error:
             if is_suspect:
                 raise self._refuse_fields(400, error) from None
             raise
-        if hit is not None and not request.probe and hit.chunks == held:
-            return hit, data
-        rest = self._complete(request, hit, data)
+        if hit is not None and not request.probe:
+            return self._stored(request.object, hit, pieces)
+        rest = self._complete(request, hit, pieces)
         return self._guarded(rest) if is_suspect else rest
 
     async def take_copy(self, request: Request, sender: int) -> None:
@@ -186,7 +191,8 @@ class Cache:
             asking = self._upstream.ask(sender, request, headers.PLACEMENT)
             part = await self._checked(request, asking)
         if part:
-            self._node.take_copy(request.object, part[0].chunks, sender, part[1])
+            data = await self._whole(request.object, part[1])
+            self._node.take_copy(request.object, part[0].chunks, sender, data)
 
     async def announced(self) -> None:
         """Returns once the switches know what the store has gained and lost."""
@@ -201,25 +207,47 @@ class Cache:
     async def _collect(
         self, wanted: UserRequest, time: float, begun: Awaitable[Part] | None
     ) -> Delivery:
-        needed = wanted.mask
-        parts: dict[int, bytes] = {}
-        served: dict[Trail, int] = {}
-        while needed:
-            reply, data = await (
-                begun
-                or self._obtain(self._node.next_request(wanted.object, needed, wanted.client, time))
-            )
-            begun = None
-            needed ^= mask_of(reply.chunks)
-            parts[reply.chunks.start] = data
-            trail = reply.marked or reply.trail
-            served[trail] = served.get(trail, 0) + len(data)
+        gathering = _Gathering(wanted, time, wanted.mask)
+        await self._add_part(gathering, begun)
+        while gathering.needed and (
+            wanted.is_accounted or gathering.fetched_bytes < _FETCHED_AHEAD_BYTES
+        ):
+            await self._add_part(gathering)
         if (pending := self._announce()) is not None:
             await pending
-        whole = data if len(parts) == 1 else b"".join([parts[first] for first in sorted(parts)])
-        if len(whole) < wanted.within.stop:
-            raise UpstreamError(f"object {wanted.object} changed its size")
-        return whole[wanted.within], served
+        bodies = [gathering.bodies[first] for first in sorted(gathering.bodies)]
+        whole = [body for body in bodies if isinstance(body, bytes)]
+        if wanted.is_short and len(whole) == len(bodies):
+            return Delivery(b"".join(whole)[wanted.within], gathering.parts)
+        stream = Stream(len(wanted.span), self._in_order(gathering))
+        return Delivery(part_of(stream, wanted.within), gathering.parts)
+
+    async def _add_part(self, gathering: _Gathering, begun: Awaitable[Part] | None = None) -> None:
+        node, wanted = self._node, gathering.wanted
+        reply, body = await (
+            begun
+            or self._obtain(
+                node.next_request(wanted.object, gathering.needed, wanted.client, gathering.time)
+            )
+        )
+        span = node.catalog.byte_range(wanted.object, reply.chunks)
+        gathering.needed ^= mask_of(reply.chunks)
+        gathering.parts.append((span, reply.marked or reply.trail))
+        gathering.bodies[span.start] = body
+        gathering.fetched_bytes += len(span) if len(reply.trail) > 1 else 0
+
+    async def _in_order(self, gathering: _Gathering) -> AsyncIterator[bytes]:
+        at, end = gathering.wanted.span.start, gathering.wanted.span.stop
+        while at < end:
+            while at not in gathering.bodies:
+                try:
+                    await self._add_part(gathering)
+                except Refusal:
+                    raise BrokenStream("a later part could not be fetched") from None
+                await self.announced()
+            async for block in blocks_of(gathering.bodies.pop(at)):
+                at += len(block)
+                yield block
 
     async def _obtain_and_announce(self, request: Request) -> Part:
         part = await self._obtain(request)
@@ -236,19 +264,26 @@ class Cache:
                 if request.chunks.start in chunks:
                     await ended.wait()
                     held = node.held_run(request)
-                    node.usage.delayed_hits += held is not None
+                    # A hit on bytes that are still coming is counted by `_stored`.
+                    node.usage.delayed_hits += held is not None and obj not in self._fills.under_way
                     break
-        data = node.store.read(obj, held) if held else b""
-        return await self._complete(request, node.look_up(request), data)
+        pieces = node.store.pieces(obj, held) if held else []
+        return await self._complete(request, node.look_up(request), pieces)
 
-    async def _complete(self, request: Request, hit: Reply | None, stored: bytes) -> Part:
-        """What follows a look-up. `stored` was read before it, as a policy may drop chunks."""
+    def _stored(self, obj: int, hit: Reply, pieces: list[Piece]) -> Part:
+        size = self._node.catalog.bytes_in(obj, hit.chunks) if hit.chunks else 0
+        body = body_of(pieces[: len(hit.chunks)], size)
+        self._node.usage.delayed_hits += isinstance(body, Stream) and obj in self._fills.under_way
+        return hit, body
+
+    async def _complete(self, request: Request, hit: Reply | None, stored: list[Piece]) -> Part:
+        """What follows a look-up. `stored` was taken before it, as a policy may drop chunks."""
         node, obj = self._node, request.object
         if hit is not None:
             if request.probe:
                 answer, _ = await self._fetch(node.pass_on(request, NO_CHUNKS), for_placement=False)
                 self._take_in(answer, node.end_probe, request, hit, answer)
-            return hit, stored[: node.catalog.bytes_in(obj, hit.chunks)]
+            return self._stored(obj, hit, stored)
         if request.fetches is False:
             raise Refusal(NOT_STORED, dscp=REFUSAL_DSCP)
 
@@ -259,13 +294,21 @@ class Cache:
         fetches[ended] = chunks
         try:
             part = await self._ask(request, chunks, asks) if asks else None
-            reply, data = part or await self._fetch(
+            reply, body = part or await self._fetch(
                 node.pass_on(request, chunks), for_placement=False, from_origin=asks is not None
             )
-            self._take_in(reply, node.pass_back, request, reply, data)
-            if node.names_caches:
-                await self._copies.send(request, reply, data, self.origin_id)
-            return reply, data
+            if isinstance(body, bytes):
+                self._take_in(reply, node.pass_back, request, reply, body)
+            else:
+                try:
+                    self._take_in(reply, node.pass_back, request, reply)
+                finally:
+                    # Even a policy that fails may have stored some chunks.
+                    body = self._fills.start(obj, reply.chunks, body)
+            if node.names_caches and (targets := list(node.policy.copies_to_send(request, reply))):
+                body = await self._whole(obj, body)
+                await self._copies.send(obj, reply.chunks, body, targets, self.origin_id)
+            return reply, body
         finally:
             del fetches[ended]
             if not fetches:
@@ -302,13 +345,21 @@ class Cache:
 
     async def _relay(self, request: Request) -> Part:
         """For a placement: like `_obtain`, but no policy sees it, and it counts as no hit."""
-        if chunks := self._node.held_run(request):
-            return Reply(chunks, (self._node.id,)), self._node.store.read(request.object, chunks)
+        node, obj = self._node, request.object
+        if chunks := node.held_run(request):
+            body = body_of(node.store.pieces(obj, chunks), node.catalog.bytes_in(obj, chunks))
+            return Reply(chunks, (node.id,)), body
         chunks = self._to_fetch(request, is_steered=True)
         onward = Request(request.object, chunks, request.client, request.hops + 1)
-        reply, data = await self._fetch(onward, for_placement=True)
-        reply.trail = (self._node.id, *reply.trail)
-        return reply, data
+        reply, body = await self._fetch(onward, for_placement=True)
+        reply.trail = (node.id, *reply.trail)
+        return reply, body
+
+    async def _whole(self, obj: int, body: Body) -> bytes:
+        try:
+            return await gathered(body)
+        except BrokenStream as error:
+            raise UpstreamError(f"object {obj}: {error}") from error
 
     def _to_fetch(self, request: Request, is_steered: bool) -> range:
         chunks = self._node.missing_run(request)

@@ -10,6 +10,7 @@ import logging
 
 from ..node import Node
 from ..policies import Reply, Request
+from ..policies.base import Copy
 from ..rpc.channel import spawn
 from .upstream import Part, Upstream
 
@@ -26,9 +27,11 @@ class Copies:
         # By object and chunks: their bytes, once for each offer under way.
         self._offers: dict[tuple[int, range], list[bytes]] = {}
 
-    async def send(self, request: Request, reply: Reply, data: bytes, origin: int) -> None:
-        for cache, from_origin in self._node.policy.copies_to_send(request, reply):
-            offer = Request(request.object, reply.chunks, cache)
+    async def send(
+        self, obj: int, chunks: range, data: bytes, targets: list[Copy], origin: int
+    ) -> None:
+        for cache, from_origin in targets:
+            offer = Request(obj, chunks, cache)
             work = self._offer(offer, data, origin if from_origin else self._node.id)
             if self._waits:
                 await work

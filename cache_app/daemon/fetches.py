@@ -6,15 +6,15 @@ from collections.abc import Awaitable
 
 import msgspec
 
-from cachelab.topos.addresses import MAX_EMULATED_NODES, MAX_OBJECT_BYTES
+from cachelab.topos.addresses import MAX_EMULATED_NODES
 
 from ..http import headers
+from ..http.bodies import Body
 from ..http.messages import (
     HttpRequest,
     HttpResponse,
     Refusal,
     Selection,
-    object_number,
     select,
     success,
 )
@@ -40,18 +40,15 @@ class _Fetch(msgspec.Struct, gc=False):
 
 
 class Fetches:
-    """With `learns_sizes`, the objects are those of a user's server."""
-
-    def __init__(self, node: Node, cache: Cache, nodes: int, learns_sizes: bool) -> None:
+    def __init__(self, node: Node, cache: Cache, nodes: int) -> None:
         self._catalog = node.catalog
         self._cache = cache
         self._clients = range(nodes)
-        self._learns_sizes = learns_sizes
 
-    def handle(self, http: HttpRequest) -> Outcome:
+    def handle(self, http: HttpRequest, obj: int) -> Outcome:
         try:
-            if http.meaning is None or self._learns_sizes:
-                http.meaning = self._understand(http)
+            if http.meaning is None:
+                http.meaning = self._understand(http, obj)
             fields = headers.parse_fields(http.headers)
             time = headers.parse_time(http.headers.get(headers.TIME, b"0"))
         except ValueError:
@@ -73,19 +70,9 @@ class Fetches:
         await self._cache.take_copy(request, int(sender[:9]))
         return HttpResponse(200)
 
-    def object_of(self, http: HttpRequest) -> int:
-        obj = object_number(http.target)
-        if obj is None or obj >= len(self._catalog):
-            raise Refusal(404)
-        if self._learns_sizes:
-            size = http.headers.get(headers.SIZE, b"")[:12]
-            if size.isdigit() and 0 < int(size) <= MAX_OBJECT_BYTES:
-                self._cache.learn_size(obj, int(size))
-        return obj
-
-    def _understand(self, http: HttpRequest) -> _Fetch:
+    def _understand(self, http: HttpRequest, obj: int) -> _Fetch:
         client, hops, purpose = headers.parse_fetch(http.headers[headers.FETCH])
-        obj, catalog = self.object_of(http), self._catalog
+        catalog = self._catalog
         selection = select(http, obj, catalog.sizes[obj])
         chunks = catalog.covering(selection.bytes)
         if (
@@ -101,11 +88,11 @@ class Fetches:
         return _Fetch(selection, chunks, client, hops, purpose, via)
 
 
-def _response(selection: Selection, reply: Reply, data: bytes) -> HttpResponse:
+def _response(selection: Selection, reply: Reply, body: Body) -> HttpResponse:
     carried = {headers.TRAIL: headers.format_trail(reply.marked or reply.trail)}
     if reply.fields:
         carried.update(headers.format_fields(reply.fields))
-    return success(selection, data, carried)
+    return success(selection, body, carried)
 
 
 async def _response_later(selection: Selection, part: Awaitable[Part]) -> HttpResponse:

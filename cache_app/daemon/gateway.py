@@ -1,128 +1,159 @@
-"""Stands in front of the user's server, and turns its responses into numbered objects.
-
-Caches fetch by content address, which a path does not have until somebody has seen its response.
-So a daemon first asks the origin about a path that it does not know.
-"""
+"""Stands in front of the user's server, and turns its responses into numbered objects."""
 
 from __future__ import annotations
 
 import asyncio
-import hashlib
-import http.client
 import logging
+import re
+import secrets
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import closing
+from typing import NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
 from cachelab.topos.addresses import MAX_OBJECT_BYTES
 
-from ..http import caching
+from ..http import caching, conditions
+from ..http.client import Endpoint, HttpClient
+from ..http.messages import HttpResponse, Refusal
+from ..watchdog import note
+from .names import Answer, Description, Names, Question, key_of
+from .spooled import Spooled
 
 log = logging.getLogger(__name__)
 
+TICKETS = b"/passing/"
+
 _MAX_KEPT_BYTES = 1 << 30
+_TICKET_SECONDS = 120
+# Sooner than the daemons give up, so that the client learns who was silent.
 _SERVER_SECONDS = 20
-_HOP_BY_HOP = {b"connection", b"keep-alive", b"te", b"trailer", b"transfer-encoding", b"upgrade"}
 # The whole, unconditional, unencoded response is the one that can serve everybody.
 _NOT_FORWARDED = (b"range", b"if-", b"accept-encoding", b"proxy-", b"content-", b"expect", b"host")
+# Every node's own cache has this name, so links that the server builds from it work anywhere.
+_HOST = b"localhost"
+_TARGET = re.compile(rb"/[!-~\x80-\xff]*")
+_FIELD = re.compile(rb"[-!#$%&'*+.^`|~\w]+:[^\x00\r\n]*")
 
 
-class Question(msgspec.Struct):
+class Version(NamedTuple):
     target: bytes
-    headers: dict[bytes, bytes]
-
-
-class Answer(msgspec.Struct):
-    """Either an object to fetch through the caches, or a response to pass on as it is."""
-
-    status: int
-    headers: dict[bytes, bytes] = {}
-    body: bytes = b""
-    object: int | None = None
-    size: int = 0
-    fresh_seconds: float = 0
-
-
-class FreshAnswers:
-    """Remembers which object each path stands for, while that is fresh."""
-
-    def __init__(self, ask: Callable[[Question], Awaitable[Answer]]) -> None:
-        self._ask = ask
-        self._known: dict[bytes, tuple[Answer, float]] = {}
-
-    async def answer(self, question: Question) -> Answer:
-        # A digest, since a client chooses the target's length.
-        key = hashlib.sha256(question.target).digest()
-        if key in self._known and not caching.is_personal(question.headers):
-            answer, fresh_until = self._known[key]
-            if (left := fresh_until - time.monotonic()) > 0:
-                return msgspec.structs.replace(answer, fresh_seconds=left)
-        answer = await self._ask(question)
-        if answer.object is not None:
-            self._known[key] = answer, time.monotonic() + answer.fresh_seconds
-        return answer
+    body: Spooled
+    description: Description
 
 
 class Gateway:
     """Keeps each cacheable body, so that every cache gets the same version of an object."""
 
-    def __init__(self, port: int, max_objects: int) -> None:
-        self.bodies: list[bytes] = []
-        self.answer = FreshAnswers(self._fetch).answer
-        self._port = port
+    def __init__(self, origin: int, port: int, max_objects: int) -> None:
+        # By object.
+        self.versions: list[Version] = []
+        self._origin = origin
+        self._names = Names(origin, self._fetch)
+        # The one address that is ever contacted, whatever the request names.
+        self._server = Endpoint("127.0.0.1", "127.0.0.1", port)
+        self._client = HttpClient(0, silence_seconds=_SERVER_SECONDS)
+        own = rb"http://(?:localhost|127\.0\.0\.1|origin)(?::(?:80|%d))?(?=[/?#]|$)" % port
+        self._own_url = re.compile(own, re.IGNORECASE)
         self._max_objects = max_objects
         self._kept_bytes = 0
-        self._objects: dict[tuple[bytes, bytes], int] = {}
+        self._is_full = False
+        self._passing: dict[bytes, Spooled] = {}
 
-    async def _fetch(self, question: Question) -> Answer:
+    async def answer(self, question: Question) -> Answer:
+        if question.object is None:
+            fields = (b"%b:%b" % field for field in question.headers.items())
+            if not (_TARGET.fullmatch(question.target) and all(map(_FIELD.fullmatch, fields))):
+                raise Refusal(400)
+            return await self._names.answer(question)
+        if not 0 <= question.object < len(self.versions):
+            raise Refusal(404)
+        return Answer(self.versions[question.object].description, self._origin)
+
+    def redeem(self, ticket: bytes) -> Spooled:
+        """The body of a response that is passed on once."""
+        if ticket not in self._passing:
+            raise Refusal(404)
+        return self._passing.pop(ticket)
+
+    async def _fetch(self, question: Question, stale: Description | None) -> Answer:
+        if stale and self._version(stale).body.is_broken:
+            stale = None
+        asked = time.time()
         try:
-            answer = await asyncio.to_thread(self._ask_server, question)
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            problem = f"No answer from port {self._port} of the origin host: {error}\n"
-            return Answer(502, {b"content-type": b"text/plain"}, problem.encode())
-        lifetime = caching.fresh_seconds(answer.status, answer.headers)
-        if lifetime is None or caching.is_personal(question.headers) or not answer.body:
-            return answer
-        version = hashlib.sha256(question.target).digest(), hashlib.sha256(answer.body).digest()
-        if version not in self._objects:
-            is_full = self._kept_bytes + len(answer.body) > _MAX_KEPT_BYTES
-            if is_full or len(self.bodies) == self._max_objects:
-                log.warning("no room for another object; %.200r passes uncached", question.target)
-                return answer
-            self._objects[version] = len(self.bodies)
-            self.bodies.append(answer.body)
-            self._kept_bytes += len(answer.body)
-        return Answer(200, answer.headers, b"", self._objects[version], len(answer.body), lifetime)
+            response = await self._ask_server(question, stale)
+            received, body = time.time(), await Spooled.of(response.body)
+        except OSError as error:
+            problem = f"No answer from port {self._server.port} of the origin host: {error}\n"
+            log.warning("%s", problem.strip())
+            failure = Description(502, {b"content-type": b"text/plain"}, len(problem.encode()))
+            return Answer(self._pass(failure, await Spooled.of(problem.encode())), self._origin)
+        described = {b"date": caching.format_date(received), **self._public(response.headers)}
+        born = received - caching.initial_age(described, asked, received)
+        new = Description(response.status, described, body.size, key=key_of(question.target))
+        if stale and response.status == conditions.NOT_MODIFIED:
+            kept = {name: value for name, value in stale.headers.items() if name != b"age"}
+            new, body = replace(stale, headers=kept | described), self._version(stale).body
+        lifetime = caching.lifetime(new.status, new.headers, received)
+        is_reusable = lifetime or conditions.for_validation(new.headers)
+        if (
+            lifetime is None
+            or not (is_reusable and new.size)
+            or caching.is_personal(question.headers)
+        ):
+            new = self._pass(new, body)
+        else:
+            new = self._keep(question.target, replace(new, born=born, lifetime=lifetime), body)
+        return Answer(new, self._origin, server_status=response.status)
 
-    def _ask_server(self, question: Question) -> Answer:
+    async def _ask_server(self, question: Question, stale: Description | None) -> HttpResponse:
         headers = {
-            name.decode("latin-1"): value
-            for name, value in question.headers.items()
-            if name not in _HOP_BY_HOP and not name.startswith(_NOT_FORWARDED)
+            name: value
+            for name, value in caching.end_to_end(question.headers).items()
+            if not name.startswith(_NOT_FORWARDED)
         }
-        # The one address that is ever contacted, whatever the request names.
-        with closing(
-            http.client.HTTPConnection("127.0.0.1", self._port, _SERVER_SECONDS)
-        ) as server:
-            server.request("GET", question.target.decode("ascii"), headers=headers)
-            response = server.getresponse()
-            body = response.read(MAX_OBJECT_BYTES + 1)
-        if len(body) > MAX_OBJECT_BYTES:
-            raise ValueError(f"the response is over {MAX_OBJECT_BYTES >> 20} MiB")
-        if response.length:
-            raise ValueError("the response ended early")
-        return Answer(response.status, _end_to_end(response.getheaders()), body)
+        headers[b"via"] = b", ".join(filter(None, [headers.get(b"via"), b"1.1 cachelab"]))
+        headers |= {b"host": _HOST, b"accept-encoding": b"identity", b"connection": b"close"}
+        headers |= conditions.for_validation(stale.headers) if stale else {}
+        return await self._client.get(
+            self._server, question.target, headers, MAX_OBJECT_BYTES, True
+        )
 
+    def _public(self, response: caching.Headers) -> dict[bytes, bytes]:
+        """The server's own address would lead a client past the caches, or nowhere."""
+        public = caching.end_to_end(response)
+        for name in (b"location", b"content-location"):
+            if own := self._own_url.match(public.get(name, b"")):
+                path = b"/" + public[name][own.end() :].removeprefix(b"/")
+                # Two slashes would begin the name of a host.
+                public[name] = b"/." + path if path.startswith(b"//") else path
+        return public
 
-def _end_to_end(pairs: list[tuple[str, str]]) -> dict[bytes, bytes]:
-    headers: dict[bytes, bytes] = {}
-    for text, value in pairs:
-        name, plain = text.lower().encode("latin-1"), b" ".join(value.encode("latin-1").split())
-        if name in _HOP_BY_HOP or name == b"content-length" or name.startswith(b"cachelab-"):
-            continue
-        # Cookies are the one header whose repeats cannot share a line.
-        joint = b"\r\nset-cookie: " if name == b"set-cookie" else b", "
-        headers[name] = headers[name] + joint + plain if name in headers else plain
-    return headers
+    def _keep(self, target: bytes, description: Description, body: Spooled) -> Description:
+        if description.object is not None:
+            self.versions[description.object] = Version(target, body, description)
+            return description
+        size = body.size + len(target) + sum(map(len, description.headers.values()))
+        if self._kept_bytes + size > _MAX_KEPT_BYTES or len(self.versions) == self._max_objects:
+            if not self._is_full:
+                self._is_full = True
+                note(
+                    f"The origin keeps {self._max_objects:,} of the server's responses "
+                    "(catalog.objects), and 1 GiB. It is full, so new ones now count as misses."
+                )
+            return self._pass(description, body)
+        description.object = len(self.versions)
+        self.versions.append(Version(target, body, description))
+        self._kept_bytes += size
+        return description
+
+    def _pass(self, description: Description, body: Spooled) -> Description:
+        ticket = TICKETS + secrets.token_hex(16).encode()
+        if body.size:
+            self._passing[ticket] = body
+            asyncio.get_running_loop().call_later(_TICKET_SECONDS, self._passing.pop, ticket, None)
+        return replace(description, object=None, ticket=ticket)
+
+    def _version(self, description: Description) -> Version:
+        assert description.object is not None
+        return self.versions[description.object]

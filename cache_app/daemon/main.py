@@ -22,6 +22,7 @@ from ..usage import Usage
 from ..watchdog import watch_policy
 from .cache import Cache
 from .front import Front
+from .names import Inquirer
 from .peers import SILENCE_SECONDS, Peers
 from .process import serve_calls
 from .reporter import Reporter
@@ -46,6 +47,8 @@ class DaemonSpec(msgspec.Struct):
     queueing_seconds: float
     # Whether a connection may carry requests for other objects than the one that it was opened for.
     shares_connections: bool
+    # Whether the controller must be asked for each rule.
+    steers_on_demand: bool
 
 
 class Daemon:
@@ -56,6 +59,7 @@ class Daemon:
         locate = by_content_address(node.id, spec.catalog)
         rules_change = node.routing.uses_directory
         has_one_server = spec.shares_connections and node.routing.has_one_server(spec.catalog)
+        reporter = Reporter(node, spec.waits_for_rules, spec.steers_on_demand)
         upstream = Upstream(
             spec.catalog,
             locate,
@@ -63,8 +67,8 @@ class Daemon:
             spec.queueing_seconds,
             has_one_server,
             spec.node.passes_time,
+            reporter if spec.steers_on_demand and not node.is_idle else None,
         )
-        reporter = Reporter(node, spec.waits_for_rules)
         self._cache = (
             Router(node, upstream, locate)
             if node.is_idle
@@ -79,11 +83,15 @@ class Daemon:
         if node.peers:
             own_address = addresses.ip(Role.HOST, node.id), addresses.PEER_PORT
             await self._peers.listen(socket.create_server(own_address))
-        origin_ip = addresses.ip(Role.HOST, len(spec.names))
-        origin = Endpoint(addresses.ip(Role.HOST, node.id), origin_ip, addresses.HTTP_PORT)
-        front = Front(node, self._cache, spec.site, spec.names, origin)
+        next_cache, origin = (
+            Endpoint(addresses.ip(Role.HOST, node.id), address, addresses.HTTP_PORT)
+            for address in (addresses.ASK_NEXT, addresses.ASK_ORIGIN)
+        )
+        inquirer = Inquirer(next_cache, origin, spec.queueing_seconds)
+        front = Front(node, self._cache, spec.site, spec.names, inquirer)
+        self._visits = front.visits
         limits = Limits().longer_by(spec.queueing_seconds)
-        await serve(listen_for_content(addresses.HTTP_PORT), front.handle, limits)
+        await serve(listen_for_content(addresses.HTTP_PORT), front.handle, limits, front.heeded)
         if node.is_idle:
             return
         spawn(
@@ -124,6 +132,17 @@ class Daemon:
     def usage(self, with_held: bool) -> Usage:
         return self._node.take_usage(with_held)
 
+    def set_clock(self, zero: float) -> None:
+        self._visits.zero = zero
+
+    def visits(self, _: None) -> bytes:
+        """Those that have ended since the last call."""
+        return codec.encode(self._visits.take())
+
+    def is_busy(self, _: None) -> bool:
+        """Whether a long response is still under way."""
+        return bool(self._visits.under_way or self._cache.is_filling)
+
     def contents(self, _: None) -> tuple[dict[int, bytes], int, int]:
         store = self._node.store
         return codec.pack_masks(store.held), store.used, store.capacity
@@ -157,13 +176,12 @@ def main() -> None:
             "fetch_moves": daemon.fetch_moves,
             "store_fetched": daemon.store_fetched,
             "usage": daemon.usage,
+            "set_clock": daemon.set_clock,
+            "visits": daemon.visits,
+            "is_busy": daemon.is_busy,
             "contents": daemon.contents,
             "report": daemon.report,
             "fault": daemon.fault,
             "final_figures": daemon.final_figures,
         }
     )
-
-
-if __name__ == "__main__":
-    main()

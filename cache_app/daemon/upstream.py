@@ -1,29 +1,51 @@
 """Fetches chunks by their content address, so that the switch picks who answers. Only a policy
-that names a cache has the daemon call that host."""
+that names a cache has the daemon call that host.
+
+A connection stays with the server that its first packet was steered to. Where that changes from
+chunk to chunk, the controller says who it would be, and an open connection to that one is reused.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Optional
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+from typing import Optional, Protocol
+
+import msgspec
 
 from cachelab.topos import addresses
 from cachelab.topos.addresses import Role
 
 from ..catalog import Catalog, ContentAddresses
 from ..http import headers
-from ..http.client import Endpoint, HttpClient
+from ..http.bodies import Body, BrokenStream, Stream, blocks_of
+from ..http.client import Endpoint, HttpClient, Way
 from ..http.messages import HttpResponse, object_path, range_header
 from ..policies import Reply, Request
 from ..trails import carriers
 
+log = logging.getLogger(__name__)
+
 # The last argument is the cache to ask, if the request is not left to the switch.
 Locate = Callable[[Request, Role, Optional[int]], Endpoint]
-Part = tuple[Reply, bytes]
+Part = tuple[Reply, Body]
 
 MISDIRECTED = 421
 # What RFC 9111 has a cache answer if it may only use its store.
 NOT_STORED = 504
 _IDLE_CONNECTIONS = 128
+_RESUMPTIONS = 3
+
+
+class Steering(Protocol):
+    """A controller that gives a switch its rules on demand."""
+
+    def route(self, obj: int, chunks: range) -> Awaitable[tuple[int, int]]:
+        """The server of the first chunk, and how many of the chunks to ask of it."""
+
+    def steer(self, obj: int, chunk: int) -> Awaitable[object]:
+        """Has the switch lead a new connection there."""
 
 
 def by_content_address(host: int, catalog: Catalog) -> Locate:
@@ -47,15 +69,16 @@ class Upstream:
         queueing_seconds: float = 0,
         has_one_server: bool = False,
         passes_time: bool = False,
+        steering: Steering | None = None,
     ) -> None:
         """`has_one_server` says that the switch steers every content address the same way."""
         self._catalog = catalog
         self._locate = locate
         self.passes_time = passes_time
-        # The switch pins a connection to one holder, so a kept one would miss rule changes.
-        self._client = HttpClient(
-            0 if rules_change else _IDLE_CONNECTIONS, queueing_seconds, has_one_server
-        )
+        self._steering = steering
+        idle = 0 if rules_change and not steering else _IDLE_CONNECTIONS
+        self._client = HttpClient(idle, queueing_seconds, has_one_server)
+        self._to_origin = HttpClient(idle, queueing_seconds, bool(has_one_server or steering))
         self._named = HttpClient(_IDLE_CONNECTIONS, queueing_seconds)
         # For each object, the chunks at which the switch's choice of holder changes.
         self._boundaries: dict[int, list[int]] = {}
@@ -82,63 +105,124 @@ class Upstream:
         steered, bypassing = Role.FETCH, Role.FETCH_FROM_ORIGIN
         if for_placement:
             steered, bypassing = Role.PLACEMENT, Role.PLACEMENT_FROM_ORIGIN
-        request_headers = self._headers(request, headers.PLACEMENT if for_placement else None)
+        purpose = headers.PLACEMENT if for_placement else None
         # A holder that has just lost the chunk refuses; the origin never does.
-        for role in [bypassing] if from_origin else [steered, steered, bypassing]:
-            endpoint = self._locate(request, role, None)
+        for _ in range(0 if from_origin else 2):
+            asked, way = await self._route(request) if self._steering else (request, None)
             try:
-                response = await self._client.get(
-                    endpoint, object_path(request.object), request_headers
-                )
+                response = await self._get(self._client, asked, steered, None, purpose, way)
             except ConnectionError:
                 # The holder's daemon is down, or no path leads there.
-                if role == bypassing:
-                    raise
                 continue
             if response.status != MISDIRECTED:
-                break
-        return self._part(request, response)
+                return self._part(asked, response, bypassing)
+        response = await self._get(self._to_origin, request, bypassing, None, purpose)
+        return self._part(request, response, bypassing)
+
+    async def pass_through(self, node: int, target: bytes, size: int) -> Body:
+        """Fetches a body that is no object, by way of any content address."""
+        endpoint = self._locate(Request(0, range(1), node), Role.FETCH_FROM_ORIGIN, None)
+        response = await self._to_origin.get(endpoint, target, {}, size, streams=True)
+        if response.status != 200 or size_of(response.body) != size:
+            raise OSError(f"status {response.status} from the origin")
+        return response.body
 
     async def ask(self, cache: int, request: Request, purpose: bytes) -> Part | None:
         """Asks that cache by name; None if it refuses. Raises ConnectionError if it is down."""
-        response = await self._get_from(cache, request, purpose, {})
-        return (
-            None if response.status in (MISDIRECTED, NOT_STORED) else self._part(request, response)
-        )
+        is_for_user = purpose in (headers.LOOKUP, headers.RELAY)
+        role = Role.FETCH if is_for_user else Role.PLACEMENT
+        response = await self._get(self._named, request, role, cache, purpose)
+        if response.status in (MISDIRECTED, NOT_STORED):
+            return None
+        bypassing = Role.FETCH_FROM_ORIGIN if is_for_user else Role.PLACEMENT_FROM_ORIGIN
+        return self._part(request, response, bypassing)
 
     async def offer_copy(self, cache: int, request: Request, sender: int) -> None:
         """Has that cache fetch these chunks from the sender. Returns once it has stored them."""
-        await self._get_from(cache, request, headers.COPY, {headers.SENDER: b"%d" % sender})
+        offer = self._headers(request, headers.COPY) | {headers.SENDER: b"%d" % sender}
+        endpoint = self._locate(request, Role.PLACEMENT, cache)
+        await self._named.get(endpoint, object_path(request.object), offer, 0)
 
-    async def _get_from(
-        self, cache: int, request: Request, purpose: bytes, more: dict[bytes, bytes]
-    ) -> HttpResponse:
-        role = Role.FETCH if purpose in (headers.LOOKUP, headers.RELAY) else Role.PLACEMENT
+    async def _route(self, request: Request) -> tuple[Request, Way]:
+        assert self._steering
+        obj, chunks = request.object, request.chunks
+        server, count = await self._steering.route(obj, chunks)
+        if count < len(chunks):
+            request = msgspec.structs.replace(request, chunks=chunks[:count])
+        return request, Way(server, partial(self._steering.steer, obj, chunks.start), _server_of)
+
+    def _get(
+        self,
+        client: HttpClient,
+        request: Request,
+        role: Role,
+        cache: int | None,
+        purpose: bytes | None,
+        way: Way | None = None,
+    ) -> Awaitable[HttpResponse]:
         endpoint, target = self._locate(request, role, cache), object_path(request.object)
-        return await self._named.get(endpoint, target, self._headers(request, purpose) | more)
+        most = len(self._catalog.byte_range(request.object, request.chunks))
+        return client.get(endpoint, target, self._headers(request, purpose), most, True, way)
 
     def _headers(self, request: Request, purpose: bytes | None) -> dict[bytes, bytes]:
         wanted = self._catalog.byte_range(request.object, request.chunks)
         return {
             **({b"range": range_header(wanted)} if wanted else {}),
             headers.FETCH: headers.format_fetch(request.client, request.hops, purpose),
-            headers.SIZE: b"%d" % self._catalog.sizes[request.object],
             **({headers.VIA: headers.format_trail(request.via)} if request.via else {}),
             **headers.format_fields(request.fields),
             **(headers.format_time(request.time) if self.passes_time else {}),
         }
 
-    def _part(self, request: Request, response: HttpResponse) -> Part:
+    def _part(self, request: Request, response: HttpResponse, bypassing: Role) -> Part:
         wanted = self._catalog.byte_range(request.object, request.chunks)
-        received = wanted[: len(response.body)]
+        body, size = response.body, size_of(response.body)
+        received = wanted[:size]
         chunks = self._catalog.covering(received)
-        is_whole = len(response.body) == self._catalog.bytes_in(request.object, chunks)
+        is_whole = size == self._catalog.bytes_in(request.object, chunks)
         if (
             response.status != (206 if received else 200)
             or (wanted and not received)
             or not is_whole
         ):
-            raise OSError(f"status {response.status} and {len(response.body)} bytes from upstream")
+            raise OSError(f"status {response.status} and {size} bytes from upstream")
         marked = headers.parse_trail(response.headers[headers.TRAIL])
         trail, fields = carriers(marked), headers.parse_fields(response.headers)
-        return Reply(chunks, trail, fields, () if trail is marked else marked), response.body
+        if isinstance(body, Stream):
+            origin = self._locate(request, bypassing, None)
+            body = Stream(size, self._resuming(body, request.object, received, origin), body.close)
+        return Reply(chunks, trail, fields, () if trail is marked else marked), body
+
+    async def _resuming(
+        self, body: Body, obj: int, left: range, origin: Endpoint
+    ) -> AsyncIterator[bytes]:
+        """If a long reply breaks off, the origin sends the rest."""
+        for attempt in range(_RESUMPTIONS + 1):
+            try:
+                if attempt:
+                    body = await self._rest(obj, left, origin)
+                async for block in blocks_of(body):
+                    left = left[len(block) :]
+                    yield block
+                return
+            except OSError as error:
+                log.warning("object %d broke off before byte %d: %.300s", obj, left.start, error)
+        raise BrokenStream(f"object {obj} broke off")
+
+    async def _rest(self, obj: int, left: range, origin: Endpoint) -> Body:
+        wanted = {b"range": range_header(left)}
+        response = await self._to_origin.get(origin, object_path(obj), wanted, len(left), True)
+        if response.status != 206 or size_of(response.body) != len(left):
+            raise OSError(f"status {response.status} from the origin")
+        return response.body
+
+
+def size_of(body: Body) -> int:
+    if isinstance(body, Stream) and body.size is None:
+        raise OSError("a reply from upstream has no length")
+    return len(body)
+
+
+def _server_of(response: HttpResponse) -> int | None:
+    first = response.headers.get(headers.TRAIL, b"").partition(b".")[0][:9]
+    return int(first) if first.isdigit() else None

@@ -30,8 +30,7 @@ SERVED = b"cachelab-served"
 FIELDS = b"cachelab-fields"
 # On a request of the run's own users: asks for SERVED in place of the descriptive headers.
 ACCOUNT = b"cachelab-account"
-# With a server of the user's: the object's size on a fetch, and a question to the origin.
-SIZE = b"cachelab-size"
+# On a request that asks what a path stands for.
 QUESTION = b"cachelab-question"
 
 # No user waits for it; answer only from the store; fetch it if need be; store a copy.
@@ -39,11 +38,18 @@ PURPOSES = PLACEMENT, LOOKUP, RELAY, COPY = b"placement", b"lookup", b"relay", b
 
 T = TypeVar("T")
 
+# Set-Cookie is the one header whose repeats cannot share a line.
+_JOINTS = {b"cookie": b"; ", b"set-cookie": b"\r\nset-cookie: "}
 _REMEMBERED_TRAILS = 1024
 _LOWEST_MARK = mark(MAX_EMULATED_NODES, True)
 # Every node once, and room for as many marks.
 _MAX_TRAIL_ENTRIES = 2 * (MAX_EMULATED_NODES + 1)
 _MAX_TRAIL_BYTES = len(b"%d." % _LOWEST_MARK) * _MAX_TRAIL_ENTRIES
+
+
+def join_repeat(earlier: Mapping[bytes, bytes], name: bytes, value: bytes) -> bytes:
+    """The value of a header that comes for the second time (RFC 9110, 5.3)."""
+    return earlier[name] + _JOINTS.get(name, b", ") + value.strip()
 
 
 def format_fetch(client: int, hops: int, purpose: bytes | None) -> bytes:

@@ -8,11 +8,16 @@ from typing import Any
 
 import msgspec
 
+from .bodies import Body
 from .headers import FETCH
 
 # Heads are padded to this size, so that the controller can subtract them without reading them.
 RESPONSE_HEAD_BYTES = 192
+# The same for the responses to programs such as curl, which describe their content.
+VISITOR_HEAD_BYTES = 512
 
+_PADDING = b"cachelab-pad: %b\r\n"
+_WITHOUT_LENGTH = (204, 304)
 _OBJECT_PATH = re.compile(rb"/objects/(0|[1-9]\d{0,11})(\?.*)?")
 _ONE_RANGE = re.compile(rb"bytes=(\d{0,30})-(\d{0,30})", re.IGNORECASE)
 _STATUS_LINES = {
@@ -37,8 +42,8 @@ class HttpRequest(msgspec.Struct, gc=False):
 class HttpResponse(msgspec.Struct, gc=False):
     status: int
     headers: dict[bytes, bytes] = {}
-    body: bytes = b""
-    is_padded: bool = True
+    body: Body = b""
+    head_bytes: int = RESPONSE_HEAD_BYTES
     # The head of an earlier response that differed in its body's bytes at most.
     known_head: bytes = b""
     # The DSCP value of its packets.
@@ -52,17 +57,20 @@ class HttpResponse(msgspec.Struct, gc=False):
             start += b"%b: %b\r\n" % header
         if connection:
             start += b"connection: %b\r\n" % connection
-        start += b"content-length: "
-        length = b"%d\r\n\r\n" % len(self.body)
-        # HTTP allows any amount of space before a header's value.
-        return start.ljust(RESPONSE_HEAD_BYTES - len(length) if self.is_padded else 0) + length
+        if self.status not in _WITHOUT_LENGTH:
+            start += b"content-length: %d\r\n" % len(self.body)
+        room = self.head_bytes - len(start) - len(b"\r\n")
+        if (spaces := room - len(_PADDING % b"")) >= 0:
+            return start + _PADDING % (b" " * spaces) + b"\r\n"
+        # Too little for a header, but the status line may end in spaces.
+        return start.replace(b"\r\n", b" " * room + b"\r\n", 1) + b"\r\n"
 
     def as_pattern(self) -> HttpResponse:
         """Without the body, and with the head formatted once for every `with_body`."""
-        return HttpResponse(self.status, self.headers, b"", self.is_padded, self.head())
+        return HttpResponse(self.status, self.headers, b"", self.head_bytes, self.head())
 
-    def with_body(self, body: bytes) -> HttpResponse:
-        return HttpResponse(self.status, self.headers, body, self.is_padded, self.known_head)
+    def with_body(self, body: Body) -> HttpResponse:
+        return HttpResponse(self.status, self.headers, body, self.head_bytes, self.known_head)
 
 
 class Refusal(Exception):
@@ -96,17 +104,16 @@ def object_number(target: bytes) -> int | None:
     return int(path[1]) if path else None
 
 
-def select(request: HttpRequest, obj: int, size: int) -> Selection:
+def select(request: HttpRequest, obj: int, size: int, honours_range: bool = True) -> Selection:
     if FETCH in request.headers and b"range" not in request.headers:
         # A probe: it carries fields, and asks for no bytes.
         return Selection(obj, size, range(0), False)
-    # Validators are not compared, so If-Range gets the whole object (RFC 9110, 13.1.5).
-    honours_range = request.method == b"GET" and b"if-range" not in request.headers
+    honours_range = honours_range and request.method == b"GET"
     part = _parse_range(request.headers.get(b"range"), size) if honours_range else None
     return Selection(obj, size, part or range(size), part is not None)
 
 
-def success(selection: Selection, body: bytes, headers: dict[bytes, bytes]) -> HttpResponse:
+def success(selection: Selection, body: Body, headers: dict[bytes, bytes]) -> HttpResponse:
     """The response that carries `body` from the selection's first byte."""
     if not selection.is_partial:
         headers[b"accept-ranges"] = b"bytes"

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
+from collections.abc import Sequence
 
 import httptools
 
+from .headers import join_repeat
 from .memo import Memo
 from .messages import HttpRequest, Refusal
 
@@ -14,8 +17,33 @@ MAX_REQUEST_BYTES = 16 * 1024
 MAX_HEADERS = 100
 # Parsed requests are far larger than their bytes, so few are parsed ahead.
 _SLICE_BYTES = 1024
-_MAX_KNOWN_BYTES = 512
+MAX_KNOWN_BYTES = 512
 _MAX_KNOWN_HEADERS = 12
+_FRAMING_HEADERS = [rb"connection:(?! keep-alive\r)", b"content-length", b"transfer-", b"upgrade:"]
+
+
+class PlainRequests:
+    """Spares the parser the requests that differ only in headers which the handler never reads.
+
+    `heeded` are the starts of the names of those that it does read.
+    """
+
+    def __init__(self, heeded: Sequence[bytes]) -> None:
+        names = b"|".join([*map(re.escape, heeded), *_FRAMING_HEADERS])
+        self._match = re.compile(
+            rb"((GET|HEAD) (/[!-~]{0,255}) HTTP/1\.1)\r\n"
+            rb"(?:(?!(?i:%b))[-\w]{1,64}:[\t -~]{0,400}\r\n){0,30}\r\n" % names
+        ).fullmatch
+        self._by_line: Memo[bytes, HttpRequest] = Memo()
+
+    def find(self, data: bytes) -> HttpRequest | None:
+        """The request without its headers, if these bytes are one plain request."""
+        if (plain := self._match(data)) is None:
+            return None
+        if (request := self._by_line.get(plain[1])) is None:
+            request = HttpRequest(plain[2], plain[3], {})
+            self._by_line.offer(plain[1], request)
+        return request
 
 
 class RequestReader:
@@ -45,7 +73,7 @@ class RequestReader:
         """`is_alone`: no earlier bytes are waiting or in mid-request."""
         if self._has_ended:
             return
-        if len(data) > _MAX_KNOWN_BYTES or not is_alone:
+        if len(data) > MAX_KNOWN_BYTES or not is_alone:
             self._unparsed += data
             return
         self._parse(data)
@@ -77,8 +105,9 @@ class RequestReader:
         self._target += part
 
     def on_header(self, name: bytes, value: bytes) -> None:
-        self._headers[name.lower()] = value.strip()
-        if len(self._headers) > MAX_HEADERS:
+        name, headers = name.lower(), self._headers
+        headers[name] = join_repeat(headers, name, value) if name in headers else value.strip()
+        if len(headers) > MAX_HEADERS:
             self._end(431)
 
     def on_message_complete(self) -> None:

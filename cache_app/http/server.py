@@ -6,12 +6,13 @@ import asyncio
 import resource
 import socket
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import NamedTuple, Union, cast
 
+from .bodies import BLOCK_BYTES, BrokenStream, Stream
 from .memo import Memo
 from .messages import HttpRequest, HttpResponse, Refusal
-from .reader import RequestReader
+from .reader import MAX_KNOWN_BYTES, PlainRequests, RequestReader
 
 # A response that is ready at once costs no task.
 Outcome = Union[HttpResponse, Awaitable[HttpResponse]]
@@ -51,10 +52,15 @@ def listen_for_content(port: int) -> socket.socket:
 
 
 async def serve(
-    listener: socket.socket, handler: Handler, limits: Limits | None = None
+    listener: socket.socket,
+    handler: Handler,
+    limits: Limits | None = None,
+    heeded: Sequence[bytes] | None = None,
 ) -> asyncio.AbstractServer:
+    """A handler that reads only some headers may name them in `heeded`: see `PlainRequests`."""
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
     server = _Server(handler, limits or Limits())
+    server.plain = None if heeded is None else PlainRequests(heeded)
     return await server.loop.create_server(
         lambda: _Connection(server), sock=listener, backlog=_BACKLOG
     )
@@ -67,6 +73,7 @@ class _Server:
         self.loop = asyncio.get_running_loop()
         self.handler = handler
         self.known: Memo[bytes, HttpRequest] = Memo()
+        self.plain: PlainRequests | None = None
         # The one that has been quiet for longest comes first.
         self.connections: OrderedDict[_Connection, None] = OrderedDict()
         self._limits = limits
@@ -106,10 +113,13 @@ class _Connection(asyncio.Protocol):
         self._is_at_rest = True
         self._is_blocked = False
         self._has_ended = False
+        self._is_lost = False
         self._was_active = True
         self._quiet_sweeps = 0
         self._unsent_at_sweep = 0
         self._dscp = 0
+        # What a stream waits for while the client does not read.
+        self._room: asyncio.Future[None] | None = None
 
     @property
     def is_mid_request(self) -> bool:
@@ -120,7 +130,7 @@ class _Connection(asyncio.Protocol):
 
     def count_quiet_sweep(self, unsent: int) -> int:
         """The sweeps in a row that have seen no progress."""
-        if self._was_active or self.task or unsent < self._unsent_at_sweep:
+        if self._was_active or (self.task and not self._room) or unsent < self._unsent_at_sweep:
             self._quiet_sweeps = 0
             self._server.connections.move_to_end(self)
         else:
@@ -137,16 +147,24 @@ class _Connection(asyncio.Protocol):
         self._server.admit(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._is_lost = True
         # A fetch goes on without its client, and keeps the client's place until it ends.
         if not self.task:
             self._server.connections.pop(self, None)
         if self._reader:
             self._reader.close()
             self._reader = None
+        self._make_room()
 
     def data_received(self, data: bytes) -> None:
         if self._is_at_rest:
-            if (request := self._server.known.get(data)) is not None:
+            server = self._server
+            request = server.known.get(data)
+            if request is None and server.plain:
+                request = server.plain.find(data)
+                if request is not None and len(data) <= MAX_KNOWN_BYTES:
+                    server.known.offer(data, request)
+            if request is not None:
                 self._answer(request)
                 return
             # The request's time begins.
@@ -167,6 +185,7 @@ class _Connection(asyncio.Protocol):
 
     def resume_writing(self) -> None:
         self._is_blocked = False
+        self._make_room()
         # Not from inside the transport's own write.
         self._server.loop.call_soon(self._advance)
 
@@ -199,23 +218,62 @@ class _Connection(asyncio.Protocol):
             outcome = self._server.handler(request)
         except Exception as error:  # noqa: BLE001
             outcome = self._response_to(error)
-        if isinstance(outcome, HttpResponse):
-            self._respond(request, outcome)
+        if isinstance(outcome, HttpResponse) and isinstance(outcome.body, bytes):
+            self._respond(request, outcome, outcome.body)
         else:
             self._is_at_rest = False
             self.task = self._server.loop.create_task(self._answer_later(request, outcome))
 
-    async def _answer_later(self, request: HttpRequest, outcome: Awaitable[HttpResponse]) -> None:
+    async def _answer_later(self, request: HttpRequest, outcome: Outcome) -> None:
         try:
-            response = await outcome
+            response = outcome if isinstance(outcome, HttpResponse) else await outcome
         except Exception as error:  # noqa: BLE001
             response = self._response_to(error)
+        if isinstance(response.body, Stream):
+            await self._stream(request, response, response.body)
+        elif not self._transport.is_closing():
+            self._respond(request, response, response.body)
         self.task = None
-        if self._transport.is_closing():
+        if self._is_lost:
             self.drop()
         else:
-            self._respond(request, response)
             self._advance()
+
+    async def _stream(self, request: HttpRequest, response: HttpResponse, body: Stream) -> None:
+        """A body that breaks off ends the connection, which is how the client can tell."""
+        transport, left = self._transport, len(body)
+        try:
+            if not transport.is_closing():
+                self._set_dscp(response.dscp)
+                transport.write(response.head(request.connection))
+            while left and request.method != b"HEAD" and not transport.is_closing():
+                blocks, size = [], 0
+                while size < min(left, BLOCK_BYTES):
+                    blocks.append(await body.__anext__())
+                    size += len(blocks[-1])
+                left -= size
+                await self._write(b"".join(blocks))
+            if request.connection == b"close":
+                transport.close()
+        except Exception as error:  # noqa: BLE001
+            if not isinstance(error, BrokenStream):
+                self._response_to(error)
+            transport.abort()
+        finally:
+            body.close()
+
+    async def _write(self, block: bytes) -> None:
+        if self._is_blocked and not self._transport.is_closing():
+            self._room = self._server.loop.create_future()
+            await self._room
+        if not self._transport.is_closing():
+            self._was_active = True
+            self._transport.write(block)
+
+    def _make_room(self) -> None:
+        room, self._room = self._room, None
+        if room:
+            room.set_result(None)
 
     def _response_to(self, error: Exception) -> HttpResponse:
         if isinstance(error, Refusal):
@@ -226,14 +284,17 @@ class _Connection(asyncio.Protocol):
         )
         return HttpResponse(500)
 
-    def _respond(self, request: HttpRequest, response: HttpResponse) -> None:
+    def _respond(self, request: HttpRequest, response: HttpResponse, body: bytes) -> None:
         self._was_active = True
         self._server.connections.move_to_end(self)
         if response.dscp != self._dscp:
-            self._dscp, sock = response.dscp, self._transport.get_extra_info("socket")
-            sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, response.dscp << 2)
+            self._set_dscp(response.dscp)
         # One write, since the controller counts a response by its last packet.
-        body = b"" if request.method == b"HEAD" else response.body
-        self._transport.writelines((response.head(request.connection), body))
+        head = response.head(request.connection)
+        self._transport.writelines((head, b"" if request.method == b"HEAD" else body))
         if request.connection == b"close":
             self._transport.close()
+
+    def _set_dscp(self, dscp: int) -> None:
+        self._dscp, sock = dscp, self._transport.get_extra_info("socket")
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import os
 import socket
 from collections.abc import Callable, Coroutine, Mapping
 from typing import Any, cast
@@ -61,11 +63,17 @@ class Channel(asyncio.Protocol):
         self._calls.call(name, value, settle)
         return answer
 
+    def tell(self, name: str, value: Any) -> bool:
+        """A call without an answer. Returns whether the other side can already read all of it."""
+        self._calls.call(name, value)
+        return not self._transport.get_write_buffer_size()
+
     def close(self) -> None:
         self._transport.close()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._descriptor = transport.get_extra_info("socket").fileno()
 
     def data_received(self, data: bytes) -> None:
         self._calls.feed(data)
@@ -74,7 +82,13 @@ class Channel(asyncio.Protocol):
         self.closed.set()
 
     def _write(self, data: bytes) -> None:
-        if not self._transport.is_closing():
+        if self._transport.is_closing():
+            return
+        # uvloop would hold it back until the end of the loop's turn.
+        if not self._transport.get_write_buffer_size():
+            with contextlib.suppress(OSError):
+                data = data[os.write(self._descriptor, data) :]
+        if data:
             self._transport.write(data)
 
     def _dispatch(self, name: str, value: Any, respond: Respond) -> None:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from cachelab.cache_app.rpc import codec
+from cachelab.cache_app.rpc.framing import Unframer, frame
 
 from .counters import Reading
 
 _COUNT_BYTES = 8
+
+# So many requests at a node for an object.
+Asked = tuple[int, int, int]
 
 
 class Checkpoints:
@@ -17,6 +22,7 @@ class Checkpoints:
     def __init__(self, folder: Path, resumes: bool) -> None:
         self._readings = folder / "readings"
         self._tally = (folder / "rule-changes").open("r+b" if resumes else "w+b", buffering=0)
+        self._demand = (folder / "demand").open("a+b" if resumes else "w+b", buffering=0)
         self.rule_changes = int.from_bytes(self._tally.read(), "big")
         self._baseline = self._last_sample = Reading()
         if resumes:
@@ -41,6 +47,20 @@ class Checkpoints:
     def total(self, reading: Reading) -> Reading:
         return reading.since(self._baseline)
 
+    def lacks_counters(self, switch: int, reading: Reading) -> bool:
+        """Whether the switch has lost rules since the last sample."""
+        return any(key[0] == switch and key not in reading.flows for key in self._last_sample.flows)
+
+    def add_demand(self, asked: list[Asked]) -> None:
+        """The switches forget what has been read."""
+        if asked:
+            self._demand.write(frame(asked))
+
+    def earlier_demand(self) -> Iterator[Asked]:
+        self._demand.seek(0)
+        for body in Unframer().feed(self._demand.read()):
+            yield from codec.decode_as(body, list[Asked])
+
     def count_rule_changes(self, count: int) -> None:
         self.rule_changes += count
         self._tally.seek(0)
@@ -48,6 +68,7 @@ class Checkpoints:
 
     def close(self) -> None:
         self._tally.close()
+        self._demand.close()
 
     def _save(self) -> None:
         draft = self._readings.with_suffix(".draft")

@@ -31,7 +31,7 @@ class Counts(IntEnum):
     UNCACHED = 5
     # Across one link, for the users of the node that is the subject.
     CARRIED = 6
-    # Users' requests for the object that is the subject.
+    # Users' requests for one content address.
     REQUESTS = 7
     # Over links straight to users: those of a router, or of a daemon that is down.
     FAILOVER = 8
@@ -40,6 +40,8 @@ class Counts(IntEnum):
     # What else the HTTP between hosts sends over a link: toward a server, and from one.
     ASKING = 10
     ACCEPTING = 11
+    # From a daemon to programs such as curl; the subject tells apart the hosts that they run on.
+    VISITED = 12
 
 
 _POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
@@ -70,3 +72,6 @@ class Cookie(NamedTuple):
 
 def poll_cookie(poll: Poll) -> int:
     return poll << _POLL_SHIFT
+
+
+TALLY = Cookie(Counts.REQUESTS).pack()

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import msgspec
 
-from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES
+from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES, VISITOR_HEAD_BYTES
 from cachelab.cache_app.setting import Setting
 from cachelab.topos import addresses
 
@@ -20,10 +20,14 @@ _STRAY_BYTES = 2048
 
 
 class Reading(msgspec.Struct):
-    """Counter values: packets and bytes by (switch, cookie); bytes received by (switch, port)."""
+    """Counter values."""
 
+    # Packets and bytes, by switch and cookie.
     flows: dict[tuple[int, int], tuple[int, int]] = {}
+    # Bytes received, by switch and port.
     ports: dict[tuple[int, int], int] = {}
+    # Since the last poll of demand, by switch and content address.
+    requests: dict[tuple[int, int], int] = {}
 
     def since(self, earlier: Reading) -> Reading:
         flows = {}
@@ -41,7 +45,8 @@ class Reading(msgspec.Struct):
     def payload(self, switch: int, counts: Counts, subject: int = 0) -> int:
         """The bytes inside HTTP responses' bodies."""
         responses, _ = self._flow(switch, Cookie(counts, subject, ends=True))
-        return max(0, self.stream(switch, counts, subject) - responses * RESPONSE_HEAD_BYTES)
+        head = VISITOR_HEAD_BYTES if counts == Counts.VISITED else RESPONSE_HEAD_BYTES
+        return max(0, self.stream(switch, counts, subject) - responses * head)
 
     def frames(self, switch: int, subject: int, *kinds: Counts) -> int:
         """The bytes of whole frames."""
@@ -51,6 +56,14 @@ class Reading(msgspec.Struct):
     def to_users(self, node: int, counts: Counts) -> int:
         """What users fetch for themselves is both delivered and uncached."""
         return self.payload(node, counts) + self.payload(node, Counts.FAILOVER)
+
+    def to_visitors(self) -> int:
+        cookies = [(switch, Cookie.unpack(cookie)) for switch, cookie in self.flows if cookie]
+        return sum(
+            self.payload(switch, counts, subject)
+            for switch, (counts, subject, ends) in cookies
+            if counts == Counts.VISITED and ends
+        )
 
     def _flow(self, switch: int, cookie: Cookie) -> tuple[int, int]:
         return self.flows.get((switch, cookie.pack()), (0, 0))
@@ -99,6 +112,7 @@ def derive(reading: Reading, setting: Setting, seconds: float) -> Wire:
             total = reading.ports.get((switch, port), 0)
             links.append(WireLink(sender, switch, payload, placement, control, total))
     delivered = sum(reading.to_users(node, Counts.DELIVERED) for node in network.nodes)
+    delivered += reading.to_visitors()
     cost = setting.transport_cost(byte_hops, byte_cost)
     return Wire(
         ntc=cost / seconds if seconds else 0,

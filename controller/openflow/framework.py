@@ -13,7 +13,6 @@ def load(module: str) -> Any:
 
 app_manager = load("base.app_manager")
 App = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
-event = load("controller.event")
 handler = load("controller.handler")
 hub = load("lib.hub")
 ofp_event = load("controller.ofp_event")

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
-from ..accounting.cookies import POLL_MASK, TRANSIENT, Poll, poll_cookie
+from ..accounting.cookies import POLL_MASK, Poll, poll_cookie
 from .framework import PROTOCOL, ofp, parser
-from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac
+from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac, Tally
 
 _CACHED_RULES = 1 << 16
 _SECONDS_AFTER_CLOSE = 1
+_XID = slice(4, 8)
 
 
 @lru_cache(maxsize=_CACHED_RULES)
@@ -26,6 +27,7 @@ def add(rule: Rule) -> bytes:
         priority=rule.priority,
         match=_match(rule.match),
         cookie=rule.cookie,
+        idle_timeout=rule.idle_seconds,
         instructions=instructions,
     )
 
@@ -38,9 +40,10 @@ def remove_all() -> bytes:
     return _flow_mod(command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL)
 
 
-def remove_transient() -> bytes:
+@cache
+def remove_marked(cookie: int) -> bytes:
     return _flow_mod(
-        command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL, cookie=TRANSIENT, cookie_mask=2**64 - 1
+        command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL, cookie=cookie, cookie_mask=2**64 - 1
     )
 
 
@@ -54,16 +57,25 @@ def is_down(port: Any) -> bool:
     return bool(port.config & switched_off or port.state & ofp.OFPPS_LINK_DOWN)
 
 
-def barrier(datapath: Any) -> Any:
-    return parser.OFPBarrierRequest(datapath)
+@cache
+def barrier() -> bytes:
+    return _bytes(parser.OFPBarrierRequest(PROTOCOL))
 
 
-def flow_stats(datapath: Any, poll: Poll) -> Any:
-    return parser.OFPFlowStatsRequest(datapath, cookie=poll_cookie(poll), cookie_mask=POLL_MASK)
+@cache
+def flow_stats(poll: Poll) -> bytes:
+    cookie = poll_cookie(poll)
+    return _bytes(parser.OFPFlowStatsRequest(PROTOCOL, cookie=cookie, cookie_mask=POLL_MASK))
 
 
-def port_stats(datapath: Any) -> Any:
-    return parser.OFPPortStatsRequest(datapath, 0, ofp.OFPP_ANY)
+@cache
+def port_stats() -> bytes:
+    return _bytes(parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY))
+
+
+def numbered(request: bytes, xid: int) -> bytes:
+    """The switch repeats this number in its answer."""
+    return request[: _XID.start] + xid.to_bytes(4, "big") + request[_XID.stop :]
 
 
 @lru_cache(maxsize=_CACHED_RULES)
@@ -74,9 +86,12 @@ def _remove(table: int, priority: int, fields: Match) -> bytes:
 
 
 def _flow_mod(**arguments: Any) -> bytes:
-    message = parser.OFPFlowMod(
-        PROTOCOL, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **arguments
+    return _bytes(
+        parser.OFPFlowMod(PROTOCOL, out_port=ofp.OFPP_ANY, out_group=ofp.OFPG_ANY, **arguments)
     )
+
+
+def _bytes(message: Any) -> bytes:
     message.set_xid(0)
     message.serialize()
     return bytes(message.buf)
@@ -95,14 +110,14 @@ def _action(action: Action) -> Any:
         return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, action.head_bytes)
     if isinstance(action, Consult):
         return parser.NXActionResubmitTable(table_id=action.table)
+    if isinstance(action, Tally):
+        specs = _same_as_packet([("ipv4_dst_nxm", 32)])
+        return parser.NXActionLearn(table_id=action.table, specs=specs, cookie=action.cookie)
     return _learn(action)
 
 
 def _learn(action: Learn) -> Any:
-    constants = [("eth_type_nxm", 0x0800, 16), ("ip_proto_nxm", 6, 8)]
-    copied = [("ipv4_src_nxm", 32), ("ipv4_dst_nxm", 32), ("tcp_src_nxm", 16)]
-    specs = [parser.NXFlowSpecMatch(value, (name, 0), bits) for name, value, bits in constants]
-    specs += [parser.NXFlowSpecMatch((name, 0), (name, 0), bits) for name, bits in copied]
+    specs = _same_as_packet([("ipv4_src_nxm", 32), ("ipv4_dst_nxm", 32), ("tcp_src_nxm", 16)])
     specs.append(parser.NXFlowSpecLoad(("eth_dst_nxm", 0), ("eth_dst_nxm", 0), 48))
     return parser.NXActionLearn(
         table_id=action.table,
@@ -110,3 +125,10 @@ def _learn(action: Learn) -> Any:
         idle_timeout=action.idle_seconds,
         fin_idle_timeout=_SECONDS_AFTER_CLOSE,
     )
+
+
+def _same_as_packet(fields: list[tuple[str, int]]) -> list[Any]:
+    """A learned rule's match: TCP, and these fields with their bits as this packet has them."""
+    constants = [("eth_type_nxm", 0x0800, 16), ("ip_proto_nxm", 6, 8)]
+    specs = [parser.NXFlowSpecMatch(value, (name, 0), bits) for name, value, bits in constants]
+    return specs + [parser.NXFlowSpecMatch((name, 0), (name, 0), bits) for name, bits in fields]

@@ -10,6 +10,8 @@ Match = tuple[tuple[str, object], ...]
 
 # A rule that steers to a holder has this priority plus its prefix length, so the longest wins.
 HOLDER_PRIORITY = 100
+# OpenFlow's name for the port by which a packet came in.
+IN_PORT = 0xFFFFFFF8
 
 
 class FlowTable(IntEnum):
@@ -25,6 +27,8 @@ class FlowTable(IntEnum):
     PINNED = 4
     # Sends by MAC address along least-cost paths.
     FORWARD = 5
+    # The switch fills this too, with a counter for each object that its users ask for.
+    DEMAND = 6
 
 
 class SetMac(NamedTuple):
@@ -42,6 +46,13 @@ class Learn(NamedTuple):
     idle_seconds: int
 
 
+class Tally(NamedTuple):
+    """Adds a rule to `table` that counts the later packets to this one's address."""
+
+    table: FlowTable
+    cookie: int
+
+
 class Consult(NamedTuple):
     """Applies the matching rule of `table`, if there is one."""
 
@@ -54,7 +65,7 @@ class Refuse(NamedTuple):
     head_bytes: int = 128
 
 
-Action = Union[SetMac, Output, Learn, Consult, Refuse]
+Action = Union[SetMac, Output, Learn, Tally, Consult, Refuse]
 
 
 class Rule(NamedTuple):
@@ -64,6 +75,8 @@ class Rule(NamedTuple):
     actions: tuple[Action, ...] = ()
     goto: FlowTable | None = None
     cookie: int = 0
+    # The switch removes a rule that no packet has used for so long. 0: never.
+    idle_seconds: int = 0
 
     @property
     def place(self) -> tuple[FlowTable, int, Match]:

@@ -37,7 +37,8 @@ class Wiring(msgspec.Struct):
                 for name, value in rule.match
             ),
             actions=tuple(
-                Output(real[a.port]) if isinstance(a, Output) else a for a in rule.actions
+                Output(real.get(a.port, a.port)) if isinstance(a, Output) else a
+                for a in rule.actions
             ),
         )
 

@@ -8,7 +8,7 @@ forwards by MAC address alone. A packet takes one of these ways through the tabl
              |                           +- a host's address ----------+
              +- a reply for users, from a link --> CLIENTS ------------+
              +- anything else from a link -----------------------------+
-             +- between the users and their daemon: delivered at once
+             +- between a daemon and its users or visitors: delivered at once
 
 A router has no daemon, so its users' requests take the way of a host's: STEER picks their cache.
 
@@ -32,8 +32,9 @@ from cachelab.topos import addresses
 from cachelab.topos.addresses import HOST_PORT, HTTP_PORT, USERS_PORT, Role
 from cachelab.topos.paths import Paths
 
-from ..accounting.cookies import TRANSIENT, Cookie, Counts
+from ..accounting.cookies import TALLY, TRANSIENT, Cookie, Counts
 from ..openflow.rules import (
+    IN_PORT,
     IPV4,
     Action,
     Consult,
@@ -44,6 +45,7 @@ from ..openflow.rules import (
     Refuse,
     Rule,
     SetMac,
+    Tally,
     match,
 )
 
@@ -69,7 +71,8 @@ _HOST_ADDRESSES = (f"10.{Role.HOST:d}.0.0", _ROLE_MASK)
 # Priorities: of the rules that match a packet, the highest applies.
 _FALLBACK, _PLAIN, _COUNTED = 0, 10, 20
 _BYPASS = 200
-_PIN_IDLE_SECONDS = 10
+# Longer than a daemon keeps an idle connection.
+_PIN_IDLE_SECONDS = 300
 
 
 def fixed_rules(
@@ -84,20 +87,27 @@ def fixed_rules(
         *_forwarding(paths, switch),
     ]
     if switch != paths.network.origin:
-        rules += [*_users(switch), *_far_going_users(switch, paths.network.origin)]
+        rules += [
+            *_users(switch),
+            *_visitors(switch),
+            *_far_going_users(switch, paths.network.origin),
+        ]
     return rules
 
 
-def demand_rules(setting: Setting, content: ContentAddresses, switch: int) -> Iterator[Rule]:
+def demand_rule(switch: int, is_router: bool) -> Rule:
     """Counts the users' requests for each object, which they send to its content address."""
-    is_router = switch in setting.network.routers
+    counting = Consult(FlowTable.DEMAND), Tally(FlowTable.DEMAND, TALLY)
     actions, goto = ((), FlowTable.STEER) if is_router else (_to_daemon(switch), None)
-    for obj in range(len(setting.catalog)):
-        fields = _TCP + match(
-            in_port=USERS_PORT, ipv4_dst=content.ip(obj, 0), tcp_flags=(_PSH, _PSH)
-        )
-        cookie = Cookie(Counts.REQUESTS, obj).pack()
-        yield Rule(FlowTable.INGRESS, _COUNTED, fields, actions, goto, cookie)
+    fields = _TCP + _CONTENT + match(in_port=USERS_PORT, tcp_flags=(_PSH, _PSH))
+    return Rule(FlowTable.INGRESS, _COUNTED, fields, (*counting, *actions), goto)
+
+
+def guest_counters(address: str, guest: int) -> Iterator[Rule]:
+    """Counts what a daemon sends to a host of the user's that is on its switch."""
+    replies = _REPLY + match(in_port=HOST_PORT, ipv4_dst=address)
+    rule = Rule(FlowTable.INGRESS, _COUNTED, replies, goto=FlowTable.STEER)
+    return _counted(rule, Counts.VISITED, guest)
 
 
 def load_rules(paths: Paths, switch: int) -> Iterator[Rule]:
@@ -222,6 +232,16 @@ def _users(switch: int) -> Iterator[Rule]:
     yield from _counted(rule, Counts.UNCACHED)
 
 
+def _visitors(switch: int) -> Iterator[Rule]:
+    """Programs on a daemon's own host reach it by way of the switch, so as to be counted."""
+    address, from_host = addresses.ip(Role.VISITORS, switch), match(in_port=HOST_PORT)
+    back = SetMac(addresses.host_mac(switch)), Output(IN_PORT)
+    replies = from_host + match(ipv4_dst=address)
+    for fields in (from_host + match(ipv4_src=address), replies):
+        yield Rule(FlowTable.INGRESS, _PLAIN + 1, fields + IPV4, back)
+    yield from _counted(Rule(FlowTable.INGRESS, _COUNTED, replies + _REPLY, back), Counts.VISITED)
+
+
 def _far_going_users(switch: int, origin: int) -> Iterator[Rule]:
     """Users at a router ask from an address that is steered like a miss. Users who get no answer
     ask again from its twin, which leads to the origin."""
@@ -249,6 +269,7 @@ def _steering(paths: Paths, switch: int, routing: Routing, dead: Container[int])
         yield steer(_PLAIN, any_role, host, FlowTable.FORWARD)
     if switch != origin:
         yield steer(_PLAIN, _CONTENT, routing.default_server(paths, switch, None, dead))
+        yield steer(_BYPASS, match(ipv4_dst=addresses.ASK_ORIGIN), origin, FlowTable.FORWARD)
         for role in (Role.FETCH_FROM_ORIGIN, Role.PLACEMENT_FROM_ORIGIN):
             bypassing = match(ipv4_src=(f"10.{role:d}.0.0", _ROLE_MASK))
             yield steer(_BYPASS, _CONTENT + bypassing, origin, FlowTable.FORWARD)

@@ -14,6 +14,8 @@ from ..openflow.rules import HOLDER_PRIORITY, Rule, match
 from .directory import Directory, Sources
 from .pipeline import steer
 
+_IDLE_SECONDS = 10
+
 
 class Changes(NamedTuple):
     # Adding a rule replaces one with the same match.
@@ -56,6 +58,14 @@ class Steering:
             obj: self._boundaries(obj, sources) for (at, obj), sources in installed if at == switch
         }
 
+    def all_rules(self, switch: int) -> list[Rule]:
+        return [
+            _rule(prefix, holder)
+            for (at, obj), sources in self._installed.items()
+            if at == switch
+            for prefix, holder in self._by_prefix(obj, sources).items()
+        ]
+
     def _by_prefix(self, obj: int, sources: Sources) -> dict[tuple[int, int], int]:
         return {
             prefix: holder for run, holder in sources for prefix in self._content.prefixes(obj, run)
@@ -64,6 +74,12 @@ class Steering:
     def _boundaries(self, obj: int, sources: Sources) -> list[int]:
         edges = {edge for run, _ in sources for edge in (run.start, run.stop)}
         return sorted(edges - {0, len(self._catalog.chunks(obj))})
+
+
+def passing_rule(address: str, server: int) -> Rule:
+    """For a connection that is about to open."""
+    rule = steer(HOLDER_PRIORITY, match(ipv4_dst=address), server)
+    return rule._replace(cookie=TRANSIENT, idle_seconds=_IDLE_SECONDS)
 
 
 @lru_cache(maxsize=1 << 14)

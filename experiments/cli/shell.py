@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachelab.cache_app.policies.base import ScheduledPolicy
-from cachelab.topos.support.errors import InputError
-
 from ..emulate.launcher import emulate
 from ..emulate.requirements import require
 from ..model.monitor import Monitor
@@ -23,12 +20,7 @@ def shell(
     # A shell makes real requests, whatever account the scenario's runs keep.
     overrides = {"metrics.expected": False, **dict(map(parse_assignment, settings))}
     experiment = load_experiment(scenario, [policy] if policy else [], overrides)
-    spec = experiment.policies[0]
-    if experiment.site.server_port and isinstance(spec.create(), ScheduledPolicy):
-        raise InputError(
-            f"{experiment.name}: {spec.label} places objects that it must know in advance. "
-            "Use catalog.folder, or a policy that stores what passes, such as lce."
-        )
+    [spec] = experiment.policies = experiment.policies[:1]
     require(experiment)
     folder = OutputFolder(out_dir, experiment.name)
     err.print(

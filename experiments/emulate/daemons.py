@@ -8,6 +8,7 @@ from typing import Any
 
 from cachelab.cache_app.daemon.main import DaemonSpec
 from cachelab.cache_app.node import Node
+from cachelab.cache_app.policies.registry import POLICIES, policies
 from cachelab.cache_app.rpc import codec
 from cachelab.topos.mininet_topo import host_name
 
@@ -16,13 +17,23 @@ from .controller import SOCKET_NAME
 from .hosts import Hosts, Running
 from .processes import nth_log_name
 
+MODULE = "cachelab.cache_app.daemon.main"
+
 _SECRET_BYTES = 16
 
 
 class Daemons:
     """Those of the experiment's policy at this position."""
 
-    def __init__(self, experiment: Experiment, position: int, hosts: Hosts, folder: Path) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        position: int,
+        hosts: Hosts,
+        folder: Path,
+        steers_on_demand: bool,
+    ) -> None:
+        self._steers_on_demand = steers_on_demand
         self._experiment = experiment
         self._position = position
         self._hosts = hosts
@@ -30,6 +41,10 @@ class Daemons:
         self._secret = secrets.token_bytes(_SECRET_BYTES)
         with experiment.policies[position].reporting_faults():
             self._specs = experiment.node_specs(experiment.policies[position])
+        for member in experiment.policies[position].members():
+            # A user's own file is loaded by each daemon, as it may act on being loaded.
+            if member.name in POLICIES:
+                hosts.load(policies.load(member.name).__module__)
         self._queueing_seconds = experiment.queueing_seconds()
         self._running: dict[int, Running] = {}
         self._starts: Counter[int] = Counter()
@@ -40,7 +55,7 @@ class Daemons:
         self._starts[node] += 1
         log_name = nth_log_name(f"{self._position + 1}-{host_name(node)}", self._starts[node])
         title = f"The daemon of node {names[node]!r}"
-        self._running[node] = await self._hosts.start(node, "main", title, log_name)
+        self._running[node] = await self._hosts.start(node, MODULE, title, log_name)
         spec = DaemonSpec(
             names,
             self._specs[node],
@@ -52,6 +67,7 @@ class Daemons:
             queueing_seconds=self._queueing_seconds,
             # In a capture, each request should stand beside its own content address.
             shares_connections=not experiment.scenario.emulation.capture,
+            steers_on_demand=self._steers_on_demand,
         )
         await self.call(node, "start", codec.encode(spec))
 

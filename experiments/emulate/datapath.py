@@ -24,9 +24,13 @@ async def settle_counters(experiment: Experiment) -> None:
     """Returns once the rules' counters hold every packet so far, and every cached flow follows
     the present rules. Without a flow cache, that is at once."""
     if caches_flows(experiment):
-        # The first pass over the cache may have begun before the last packet.
-        for _ in range(2):
-            await asyncio.to_thread(_ask_switch_daemon, "revalidator/wait")
+        await revalidate()
+
+
+async def revalidate() -> None:
+    # The first pass over the cache may have begun before the last packet.
+    for _ in range(2):
+        await asyncio.to_thread(_ask_switch_daemon, "revalidator/wait")
 
 
 def running_datapath() -> str:

@@ -47,7 +47,7 @@ def emulate(
         if experiment.scenario.emulation.capture:
             captures = stack.enter_context(_inheritable_folder(_capture_folder(folder)))
             inherited.append(captures)
-        if isinstance(experiment.workload, Trace):
+        if isinstance(experiment.workload, Trace) and experiment.has_workload:
             inherited.append(experiment.workload.descriptor)
         launch(
             f"{__package__}.worker",

@@ -93,8 +93,8 @@ class Fabric:
             _open_sending_socket()
             enlarge_port_buffers(switch_daemon)
 
-    def popen_on(self, node: int) -> Any:
-        return self.mininet[host_name(node)].popen
+    def host_of(self, node: int) -> Any:
+        return self.mininet[host_name(node)]
 
 
 class CacheNetwork(Fabric):
@@ -119,7 +119,7 @@ class CacheNetwork(Fabric):
 async def build(
     experiment: Experiment, processes: Processes, ryu_manager: str | None
 ) -> tuple[CacheNetwork, Testbed]:
-    testbed = Testbed(experiment, processes, PRIVATE, lambda node: network.popen_on(node))
+    testbed = Testbed(experiment, processes, PRIVATE, lambda node: network.host_of(node))
     emulation = experiment.scenario.emulation
     uses_ryu = emulation.controller == "ryu"
     switch_daemon = start_switch_daemons(processes, emulation.datapath, caches_flows(experiment))

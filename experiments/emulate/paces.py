@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Hashable, Sequence
 from functools import partial
+from time import monotonic
 from typing import Any
 
 from cachelab.cache_app.rpc.channel import spawn
@@ -42,10 +43,19 @@ class Pacer:
         # At the fast pace: an event under way, and how many more requests may run into it.
         self._running_event: tuple[asyncio.Task[None], int] | None = None
 
+    def start_clock(self) -> float:
+        """Returns the workload's time 0, by the clock that all processes share."""
+        self._zero = _now() if self._zero is None else self._zero
+        return self._zero
+
+    def now(self) -> float:
+        """Workload time, at the real pace."""
+        return _now() - self.start_clock()
+
     async def request(self, time: float, keys: Sequence[Hashable], work: Work) -> None:
         """Starts a request. Unless the clock rules, it waits for those that share a key with it,
         since in workload time they have long been answered."""
-        await self._wait_until(time)
+        await self.wait_until(time)
         if self._running_event:
             await self._limit_requests_during_event()
         await self._accepted.acquire()
@@ -64,7 +74,7 @@ class Pacer:
     async def mark(self, time: float, kind: str, work: Work, alone: bool = False) -> None:
         """Runs a tick or a sample. By the clock it runs beside the traffic, unless `alone`."""
         if self._by_clock and time:
-            await self._wait_until(time)
+            await self.wait_until(time)
             work = partial(self._note_backlog, time, work)
             if not alone:
                 self._marks[kind] = spawn(_after(self._marks.get(kind), work))
@@ -101,10 +111,9 @@ class Pacer:
         self.worst_backlog = max(self.worst_backlog, _now() - self._zero - time)
         await work()
 
-    async def _wait_until(self, time: float) -> None:
+    async def wait_until(self, time: float) -> None:
         if self._by_clock:
-            self._zero = _now() if self._zero is None else self._zero
-            await asyncio.sleep(max(0, self._zero + time - _now()))
+            await asyncio.sleep(max(0, time - self.now()))
 
     async def _run_request(self, earlier: set[asyncio.Task[None]], work: Work) -> None:
         if earlier:
@@ -127,4 +136,4 @@ async def _after(earlier: asyncio.Task[None] | None, work: Work) -> None:
 
 
 def _now() -> float:
-    return asyncio.get_running_loop().time()
+    return monotonic()

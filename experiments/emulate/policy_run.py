@@ -7,21 +7,23 @@ from time import perf_counter
 
 from cachelab.cache_app.policies.base import names_caches, stores_replies
 from cachelab.cache_app.policies.registry import PolicySpec
-from cachelab.cache_app.rpc import codec
 from cachelab.controller.accounting.counters import Wire
 from cachelab.topos.support.errors import RunError
 
 from ..metrics import latency
 from ..model.outage import Outage
 from ..model.recording import Interval, Logged, Recording
-from ..model.timeline import Event, IntervalEnd, Tick, timeline
+from ..model.timeline import Event, IntervalEnd, Mark, Tick, timeline
+from ..scenario.limits import MOST_LOGGED
 from ..workloads.batch import Batch
 from .capture.tap import Tap
+from .clients import Clients
 from .datapath import settle_counters
 from .deployment import Deployment
 from .paces import Pacer
 from .shaping import Shaping
 from .users import Users, WrongBytes
+from .visits import count_visits
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,11 @@ class PolicyRun:
         self._routing = routing = deployment.routing
         members = [member.create() for member in spec.members()]
         self._passes_time = spec.needs_time()
-        self._logs_requests = scenario.metrics.request_log
+        self._clients = Clients(experiment.clients, deployment.programs)
+        self._has_clients, self._have_clients_started = bool(experiment.clients), False
+        # With clients, the log is the trace of the run.
+        self._logs_requests = scenario.metrics.request_log or self._has_clients
+        self._log_room = MOST_LOGGED // len(experiment.policies)
         self._stores_replies = any(map(stores_replies, members))
         self._shares_caches = (
             routing.uses_directory
@@ -79,17 +85,21 @@ class PolicyRun:
             # The capture and the counters need a common start.
             await self._end_warmup()
         is_whole = await self._follow_timeline(should_stop)
+        self._recording.clients = await self._clients.stop()
         await self._pacer.drain()
+        if self._have_clients_started:
+            self._interval.end = max(self._pacer.now(), self._interval.end)
+            await self._deployment.settle()
         self._users.close()
         # The totals need a controller, and the next policy needs every link.
         if self._experiment.outages:
             await self._deployment.set_outage(Outage(daemons=self._deployment.outage.daemons))
         if self._interval.end > self._interval.start:
-            await self._sample(self._interval)
+            await self._sample(self._interval, is_last=self._has_clients)
         else:
             self._recording.intervals.pop()
         if self.reached > self._warmup:
-            self._recording.wire = codec.decode_as(await self._read_totals(), Wire)
+            self._recording.wire = await self._read_totals()
         if is_whole:
             self._recording.reports = await self._deployment.reports()
         if planning := self._deployment.planning:
@@ -106,6 +116,8 @@ class PolicyRun:
         for step in timeline(self._experiment, self._policy):
             if should_stop():
                 return False
+            if self._has_clients and await self._clients_end_before(step):
+                break
             if isinstance(step, IntervalEnd):
                 await self._end_interval(step.time)
             elif isinstance(step, Tick):
@@ -115,6 +127,23 @@ class PolicyRun:
             elif not await self._send_batch(step, should_stop):
                 return False
         return True
+
+    async def _clients_end_before(self, step: Batch | Mark) -> bool:
+        """They start once all that is due at time 0 is done. The run ends when they and the
+        workload have."""
+        experiment = self._experiment
+        if not (isinstance(step, Batch) or step.time):
+            return False
+        if not self._have_clients_started:
+            await self._deployment.set_clock(self._pacer.start_clock())
+            self._clients.start()
+            self._have_clients_started = True
+        workload_end = experiment.workload.duration if experiment.has_workload else 0
+        if isinstance(step, Batch) or step.time < workload_end:
+            return False
+        await self._pacer.wait_until(workload_end)
+        is_last = step.time >= experiment.duration
+        return await self._clients.end_within(None if is_last else step.time - self._pacer.now())
 
     async def _apply_event(self, event: Event) -> None:
         set_outage = partial(self._deployment.set_outage, event.outage)
@@ -179,7 +208,8 @@ class PolicyRun:
 
         # Where the totals begin and end, both accounts must see the same requests.
         bounds_totals = time in (self._warmup, self._experiment.workload.duration)
-        await self._pacer.mark(time, "sample", close, alone=bounds_totals)
+        # Nothing can hold clients back, so their clock must not stop.
+        await self._pacer.mark(time, "sample", close, alone=bounds_totals and not self._has_clients)
         ended.end = time
         self._interval = ended.following()
         self._recording.intervals.append(self._interval)
@@ -192,19 +222,26 @@ class PolicyRun:
         else:
             await restart()
 
-    async def _read_totals(self) -> bytes:
+    async def _read_totals(self) -> Wire | None:
         await settle_counters(self._experiment)
-        read = partial(self._controller.call, "total", self.reached - self._warmup)
+        read = partial(self._deployment.wire_total, self.reached - self._warmup)
         if self._tap and self._recording.capture:
             totals, self._recording.capture.end = await self._tap.timed(read)
         else:
             totals = await read()
-        return bytes(totals)
+        return totals
 
-    async def _sample(self, interval: Interval, end: float | None = None) -> None:
+    async def _sample(
+        self, interval: Interval, end: float | None = None, is_last: bool = False
+    ) -> None:
         interval.end = end or interval.end
         interval.wire = await self._deployment.wire(interval.end - interval.start)
         if interval.wire:
             interval.wire.links = []
-        interval.usage = await self._deployment.usage(self._experiment.keeps_holdings(interval.end))
+        with_held = is_last or self._experiment.keeps_holdings(interval.end)
+        interval.usage = await self._deployment.usage(with_held)
+        if self._has_clients:
+            visits, catalog = await self._deployment.take_visits(), self._experiment.setting.catalog
+            count_visits(interval, visits, catalog, self._log_room)
+            self._log_room -= len(interval.log)
         self._observe(interval)

@@ -4,7 +4,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple, Protocol
 
 from cachelab.topos.support.errors import RunError
 
@@ -29,6 +29,19 @@ def nth_log_name(stem: str, start: int) -> str:
     return f"{stem}-{start}.log" if start > 1 else f"{stem}.log"
 
 
+class Process(Protocol):
+    """The part of `subprocess.Popen` that is needed here."""
+
+    @property
+    def pid(self) -> int: ...
+
+    def poll(self) -> int | None: ...
+
+    def kill(self) -> None: ...
+
+    def wait(self) -> object: ...
+
+
 class _Watched(NamedTuple):
     title: str
     log_name: str
@@ -36,9 +49,10 @@ class _Watched(NamedTuple):
 
 class Processes:
     def __init__(self, logs: Folder, logs_shown_as: str) -> None:
+        self.owner = logs.owner
         self._logs = logs
         self._shown_as = logs_shown_as
-        self._watched: dict[subprocess.Popen[bytes], _Watched] = {}
+        self._watched: dict[Process, _Watched] = {}
         self._next_disk_check = 0.0
 
     def start(
@@ -46,21 +60,21 @@ class Processes:
         title: str,
         log_name: str,
         command: list[str],
-        popen: Callable[..., "subprocess.Popen[bytes]"] = subprocess.Popen,
+        popen: Callable[..., Process] = subprocess.Popen,
         **options: Any,
-    ) -> "subprocess.Popen[bytes]":
-        try:
-            log = self._logs.create(log_name)
-        except OSError as error:
-            raise WriteError(
-                f"Cannot write {self._shown_as}/{log_name}: {explain(error)}"
-            ) from None
-        with log:
+    ) -> Process:
+        with self.new_log(log_name) as log:
             process = popen(command, stdout=log, stderr=log, **options)
         self._watched[process] = _Watched(title, log_name)
         return process
 
-    def stop(self, process: "subprocess.Popen[bytes]") -> None:
+    def new_log(self, name: str) -> IO[bytes]:
+        try:
+            return self._logs.create(name)
+        except OSError as error:
+            raise WriteError(f"Cannot write {self._shown_as}/{name}: {explain(error)}") from None
+
+    def stop(self, process: Process) -> None:
         del self._watched[process]
         process.kill()
         process.wait()
@@ -76,8 +90,10 @@ class Processes:
             status = process.poll()
             if status is not None:
                 how = f"signal {-status}" if status < 0 else f"exit status {status}"
-                tail = last_lines(self._logs.path / log_name, f"{self._shown_as}/{log_name}")
-                raise RunError(f"{title} died ({how}). {tail}")
+                raise RunError(f"{title} died ({how}). {self.end_of(log_name)}")
+
+    def end_of(self, log_name: str) -> str:
+        return last_lines(self._logs.path / log_name, f"{self._shown_as}/{log_name}")
 
     def _check_disk(self) -> None:
         """A process that cannot write its log may hang, with no way to say why."""

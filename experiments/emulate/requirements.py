@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cachelab.cache_app.catalog import ContentAddresses
-from cachelab.controller.central import counts_demand
+from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.topos import addresses
 from cachelab.topos.addresses import MAX_OBJECT_BYTES
 from cachelab.topos.support.errors import InputError
@@ -146,6 +146,12 @@ def optional_checks() -> Iterator[Check]:
 
 
 def require_emulable(experiment: Experiment) -> None:
+    for spec in experiment.policies if experiment.site.server_port else ():
+        if isinstance(spec.create(), ScheduledPolicy):
+            raise InputError(
+                f"{experiment.name}: {spec.label} places objects that it must know in advance. "
+                "Use catalog.folder, or a policy that stores what passes, such as lce."
+            )
     if problem := _experiment_problem(experiment):
         raise InputError(f"{experiment.name}: {problem}, or {_SIMULATE}.")
 
@@ -186,15 +192,14 @@ def _experiment_problem(experiment: Experiment) -> str | None:
         return f"emulation takes {addresses.MAX_EMULATED_NODES} nodes, not {nodes}. Use fewer"
     if max(catalog.sizes) > MAX_OBJECT_BYTES:
         return f"emulation takes objects up to {MAX_OBJECT_BYTES >> 20} MiB. Make them smaller"
-    limit = 1 << addresses.CONTENT_BITS
+    limit = addresses.MAX_CONTENT_ADDRESSES
     if len(catalog) > limit or ContentAddresses(catalog).used > limit:
         return f"the catalogue needs over {limit:,} content addresses. Use fewer objects or chunks"
     for spec in experiment.policies:
         policy = spec.create()
         routing = experiment.setting.routing(policy)
         has_hash_rules = routing.assigns_objects and not routing.runs_on_routers
-        has_object_rules = catalog.producers or has_hash_rules or counts_demand(policy)
-        if has_object_rules and nodes * len(catalog) > MAX_OBJECT_RULES:
+        if (catalog.producers or has_hash_rules) and nodes * len(catalog) > MAX_OBJECT_RULES:
             return (
                 f"{spec.label} needs a flow rule for each node and object here, and emulation "
                 f"takes {MAX_OBJECT_RULES:,}. Use fewer objects"

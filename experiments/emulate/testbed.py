@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cachelab.cache_app.daemon.origin import OriginSpec
+from cachelab.cache_app.policies.routing import Routing
 from cachelab.cache_app.rpc import codec
 from cachelab.controller.openflow.wiring import Wiring
 from cachelab.controller.session import SessionSpec
@@ -14,14 +15,17 @@ from cachelab.controller.session import SessionSpec
 from ..model.experiment import Experiment
 from ..model.outage import NO_OUTAGE
 from .controller import Controller
-from .daemons import Daemons
+from .daemons import MODULE, Daemons
 from .deployment import Deployment
 from .hosts import Hosts
-from .processes import Processes
+from .processes import Processes, nth_log_name
+from .programs import Programs
+
+_ORIGIN = "cachelab.cache_app.daemon.origin"
 
 
 class Testbed:
-    """`folder` is private, for the controller's socket. `popen_on` gives a node's host's popen."""
+    """`folder` is private, for the controller's socket. `host_of` gives a node's Mininet host."""
 
     controller: Controller
 
@@ -30,43 +34,68 @@ class Testbed:
         experiment: Experiment,
         processes: Processes,
         folder: Path,
-        popen_on: Callable[[int], Any],
+        host_of: Callable[[int], Any],
     ) -> None:
         self._experiment = experiment
         self._processes = processes
         self._folder = folder
-        self._hosts = Hosts(processes, folder, popen_on)
+        self.hosts = Hosts(processes, folder, host_of, [MODULE, _ORIGIN])
 
     async def start_controller(self, ryu_manager: str | None, port: int) -> None:
         """Returns once it is up: a switch that finds no controller waits before it tries again."""
         self.controller = Controller(self._processes, self._folder, ryu_manager, port)
         await self.controller.start()
 
-    async def start_origin(self) -> None:
+    async def start_origin(self, starts: int = 1) -> None:
         experiment, setting = self._experiment, self._experiment.setting
-        queueing = experiment.queueing_seconds()
+        queueing, log_name = experiment.queueing_seconds(), nth_log_name("origin", starts)
         spec = OriginSpec(setting.network.origin, setting.catalog, experiment.site, queueing)
-        self._origin = await self._hosts.start(spec.id, "origin", "The origin", "origin.log")
+        self._origin = await self.hosts.start(spec.id, _ORIGIN, "The origin", log_name)
         await self._origin.channel.call("start", codec.encode(spec))
+
+    async def targets(self) -> list[bytes]:
+        """By object, its path on the user's server."""
+        return list(await self._origin.channel.call("targets"))
 
     @asynccontextmanager
     async def running(
-        self, position: int, wiring: Wiring | None = None, has_visitors: bool = False
+        self, position: int, wiring: Wiring | None = None, is_open: bool = False
     ) -> AsyncIterator[Deployment]:
         """Fresh rules and fresh daemons for the experiment's policy at this position.
 
-        With `has_visitors`, any program may ask any node, so a router needs a process too.
+        If the network `is_open`, any program may ask any node, and look at the switches.
         """
         experiment, controller = self._experiment, self.controller
-        policy, setting = experiment.policies[position], experiment.setting
-        daemons = Daemons(experiment, position, self._hosts, self._folder)
-        deployment = Deployment(experiment, policy.create(), controller, daemons)
-        nodes = [n for n in setting.network.nodes if has_visitors or n not in deployment.routers]
+        spec, setting = experiment.policies[position], experiment.setting
+        if position and experiment.site.server_port:
+            # It has the last policy's responses.
+            self.hosts.stop(self._origin)
+            await self.start_origin(position + 1)
+        policy = spec.create()
+        on_demand = not is_open and _may_steer_on_demand(experiment, setting.routing(policy))
+        daemons = Daemons(experiment, position, self.hosts, self._folder, on_demand)
+        visited = setting.network.nodes if is_open else {c.node for c in experiment.clients}
+        programs = Programs(experiment, position, self.hosts, self._processes)
+        deployment = Deployment(experiment, policy, controller, daemons, set(visited), programs)
+        # A router needs a process only to ask on its visitors' behalf.
+        nodes = [n for n in setting.network.nodes if n in visited or n not in deployment.routers]
         await asyncio.gather(
-            controller.configure(SessionSpec(setting, policy, str(self._folder), wiring)),
+            controller.configure(SessionSpec(setting, spec, str(self._folder), wiring, on_demand)),
             *map(daemons.start, nodes),
         )
         await controller.converge(NO_OUTAGE)
-        yield deployment
+        async with programs.serving():
+            yield deployment
         await controller.call("end")
         daemons.kill_all()
+
+
+def _may_steer_on_demand(experiment: Experiment, routing: Routing) -> bool:
+    """Otherwise every switch holds all its rules in advance, and each fetch has a connection."""
+    return routing.uses_directory and not (
+        # Each request should stand beside its own content address.
+        experiment.scenario.emulation.capture
+        or any(outage.controller for outage in experiment.outages.values())
+        # A router has no daemon that could ask for its rules.
+        or (routing.relays and experiment.setting.network.routers)
+    )

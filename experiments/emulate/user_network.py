@@ -95,8 +95,11 @@ class UserNetwork:
                 end.node.attach(end)
 
     def _add_host(self, node: int) -> Any:
-        name = "origin" if node == self._network.origin else f"cache{node + 1}"
-        host = self._net.addHost(name, cls=ContentHost, number=node, ip=None, mtu=_ETHERNET_MTU)
+        is_origin = node == self._network.origin
+        name = "origin" if is_origin else f"cache{node + 1}"
+        host = self._net.addHost(
+            name, cls=ContentHost, number=node, ip=None, mtu=_ETHERNET_MTU, is_origin=is_origin
+        )
         self._join(host, self._switches[node], addr1=addresses.host_mac(node))
         host.configDefault()
         return host

@@ -25,7 +25,8 @@ class Users:
     """They ask their node's daemon. At a router they ask the object's content address, and so
     they do wherever the switch must count the requests for each object."""
 
-    def __init__(self, experiment: Experiment, policy: Policy) -> None:
+    def __init__(self, experiment: Experiment, policy: Policy, is_open: bool = False) -> None:
+        """On a network that `is_open`, a link or a daemon may go down at any time."""
         setting, queueing = experiment.setting, experiment.queueing_seconds()
         routing = setting.routing(policy)
         self._site = experiment.site
@@ -35,10 +36,12 @@ class Users:
         self._routers = setting.idle_nodes(routing)
         self._client = HttpClient(_IDLE_CONNECTIONS, queueing)
         # The switch pins a connection to one holder, so a kept one would miss rule changes.
+        # Under nearest routing, a router's rules change only with a failure.
+        is_fixed = not (routing.relays or experiment.outages or is_open or self._catalog.producers)
         self._routed_client = HttpClient(
-            0 if routing.uses_directory else _IDLE_CONNECTIONS,
+            0 if routing.uses_directory and not is_fixed else _IDLE_CONNECTIONS,
             queueing,
-            routing.has_one_server(self._catalog)
+            (is_fixed if routing.uses_directory else routing.has_one_server(self._catalog))
             and not (self._by_content_address or experiment.scenario.emulation.capture),
         )
         self._daemons = [
@@ -58,7 +61,8 @@ class Users:
         if self._by_content_address:
             daemon = daemon._replace(host=self._content.ip(obj, 0))
         try:
-            response = await self._client.get(daemon, self._site.target(obj), _ACCOUNT | more)
+            target, size = self._site.target(obj), self._catalog.sizes[obj]
+            response = await self._client.get(daemon, target, _ACCOUNT | more, size)
         except ConnectionError:
             return await self._ask_network(node, obj, more, Role.FAILOVER)
         self._verify(obj, response)
@@ -72,7 +76,8 @@ class Users:
         endpoints = [
             Endpoint(addresses.ip(role, node, node), address, addresses.HTTP_PORT) for role in roles
         ]
-        response = await ask_as_user(self._routed_client, endpoints, node, obj, more)
+        size = self._catalog.sizes[obj]
+        response = await ask_as_user(self._routed_client, endpoints, node, obj, more, size)
         self._verify(obj, response)
         return served_to(node, response)
 

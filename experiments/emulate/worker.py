@@ -32,7 +32,7 @@ class Worker(Supervisor[Recording]):
         if job.terminal:
             from .shell.session import ShellSession
 
-            async with testbed.running(0, has_visitors=True) as deployment, capturing(0):
+            async with testbed.running(0, is_open=True) as deployment, capturing(0):
                 shell = ShellSession(network, deployment, self._observe)
                 self._interrupt_shell = shell.interrupt
                 if refused := await shell.run(job.terminal):
@@ -49,9 +49,10 @@ class Worker(Supervisor[Recording]):
                 started = time.monotonic()
                 await self._run_policy(
                     PolicyRun(deployment, spec, recording, self._observe, tap),
-                    experiment.workload.duration,
+                    experiment.duration,
                 )
                 recording.wall_seconds = time.monotonic() - started
+                recording.targets = await testbed.targets()
                 # A run during which a process died is not complete.
                 is_whole, recording.complete = recording.complete, False
                 processes.check()

@@ -20,6 +20,15 @@ from .schema import Scenario
 _MOST_HOLDINGS = 5000
 
 
+class Client(msgspec.Struct):
+    # Its [[client]] table's place in the scenario.
+    table: int
+    node: int
+    command: str
+    start: float
+    time_limit: float
+
+
 class Experiment(msgspec.Struct):
     # The scenario's file, for messages.
     name: str
@@ -35,6 +44,14 @@ class Experiment(msgspec.Struct):
     outages: dict[float, Outage] = {}
     # How the set-up makes the comparison say less than it seems to.
     cautions: list[str] = []
+    clients: list[Client] = []
+    # False where only the clients make requests.
+    has_workload: bool = True
+
+    @property
+    def duration(self) -> float:
+        """With clients, the most that a run can last."""
+        return longest_run(self.workload.duration, self.clients)
 
     def node_specs(self, policy: PolicySpec) -> list[NodeSpec]:
         """Runs the policy's set-up step, and gives each node its part."""
@@ -53,7 +70,7 @@ class Experiment(msgspec.Struct):
                 plan=codec.encode(plans[id(policy.at(node))][node]),
                 node_count=len(network.nodes),
                 routers=network.routers,
-                duration=self.workload.duration,
+                duration=self.duration,
                 future=known.get(node, b""),
                 passes_time=passes_time,
             )
@@ -74,8 +91,8 @@ class Experiment(msgspec.Struct):
 
     def keeps_holdings(self, time: float) -> bool:
         """Whether to record the caches' contents at this time. A large run keeps only the last."""
-        samples = self.workload.duration / self.interval * len(self.setting.capacities)
-        return samples <= _MOST_HOLDINGS or time == self.workload.duration
+        samples = self.duration / self.interval * len(self.setting.capacities)
+        return samples <= _MOST_HOLDINGS or time == self.duration
 
     def queueing_seconds(self) -> float:
         """A generous limit on how long shaped links can keep a request waiting: all that are in
@@ -84,3 +101,7 @@ class Experiment(msgspec.Struct):
         rates = [link.bandwidth_mbps for link in network.links + network.origin_links]
         bits = 8 * self.scenario.emulation.concurrency * max(self.setting.catalog.sizes)
         return sum(bits / (rate * 1e6) for rate in rates if rate)
+
+
+def longest_run(workload_seconds: float, clients: Sequence[Client]) -> float:
+    return max([workload_seconds, *(client.start + client.time_limit for client in clients)])

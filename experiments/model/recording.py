@@ -28,6 +28,34 @@ class Logged(msgspec.Struct, array_like=True, gc=False):
     served: dict[Trail, int]
     # Measured in emulation, or simulated with fetch times.
     took_ms: float | None = None
+    # The object's, where the catalogue may not know it.
+    size: int | None = None
+
+
+class VisitCounts(msgspec.Struct):
+    """The requests of programs such as curl, and those of them that are special."""
+
+    requests: int = 0
+    # For a response that no cache may keep.
+    uncacheable: int = 0
+    # For a range of bytes, or with HEAD.
+    partial: int = 0
+    # The client left before the end.
+    abandoned: int = 0
+    # What was fetched beyond the ranges, since chunks travel whole.
+    surplus_bytes: int = 0
+
+
+class ClientResult(msgspec.Struct):
+    node: str
+    command: str
+    # None if the run ended it.
+    status: int | None
+    timed_out: bool
+    seconds: float
+    # Files, within the output folder.
+    output: str
+    errors: str
 
 
 class Interval(msgspec.Struct):
@@ -60,6 +88,7 @@ class Interval(msgspec.Struct):
     log: list[Logged] = []
     # Under hash routing, a request only passes through the caches that are not responsible.
     has_one_lookup: bool = False
+    visits: VisitCounts = msgspec.field(default_factory=VisitCounts)
 
     @classmethod
     def starting(cls, time: float, nodes: int, has_one_lookup: bool = False) -> "Interval":
@@ -147,3 +176,6 @@ class Recording(msgspec.Struct):
     worst_lag: float = 0
     # Emulation only: the datapath and the shaping, as summary.json gives them.
     emulation: dict[str, Any] | None = None
+    clients: list[ClientResult] = []
+    # By object, its path on the user's server.
+    targets: list[bytes] = []

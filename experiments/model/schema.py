@@ -44,6 +44,7 @@ Metric = Literal[
 ]
 
 Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
+Command = Annotated[str, Meta(min_length=1)]
 
 
 class TopologySection(Struct):
@@ -73,6 +74,8 @@ class CatalogSection(Struct):
     chunk_size: Size | None = None
     folder: str | None = None
     server: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    # Starts that server.
+    command: Command | None = None
 
 
 class CachesSection(Struct):
@@ -105,6 +108,15 @@ class EmulationSection(Struct):
     datapath: Literal["user", "kernel"] = "user"
     # None: bandwidth and loss at any pace, and delay at the real pace.
     shape: bool | None = None
+    # Where the scenario's commands run. None: beside the scenario.
+    folder: str | None = None
+
+
+class ClientSection(Struct):
+    node: Nodes | None = None
+    command: Command | None = None
+    start: NotNegative = 0
+    time_limit: Positive = 60
 
 
 class EventSection(Struct):
@@ -128,6 +140,7 @@ class Scenario(Struct):
     metrics: MetricsSection = field(default_factory=MetricsSection)
     simulation: SimulationSection = field(default_factory=SimulationSection)
     emulation: EmulationSection = field(default_factory=EmulationSection)
+    client: list[ClientSection] | None = None
     event: list[EventSection] | None = None
     submission: SubmissionSection = field(default_factory=SubmissionSection)
     check: list[CheckSection] | None = None

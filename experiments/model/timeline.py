@@ -35,9 +35,9 @@ Mark = IntervalEnd | Event | Tick
 
 def timeline(experiment: Experiment, policy: Policy) -> Iterator[Batch | Mark]:
     """At one instant an interval ends first; then come the event, the tick, and any request."""
-    duration, warmup = experiment.workload.duration, experiment.scenario.workload.warmup
+    duration, warmup = experiment.duration, experiment.scenario.workload.warmup
     ends = {*multiples(experiment.interval, duration), warmup, duration, *experiment.outages} - {0}
-    ends.update(experiment.workload.changes())
+    ends.update([experiment.workload.duration, *experiment.workload.changes()])
     ticks = multiples(policy.tick, duration) if isinstance(policy, ScheduledPolicy) else ()
     marks: Iterator[Mark] = heapq.merge(
         map(IntervalEnd, sorted(ends)),

@@ -32,6 +32,8 @@ PAYLOAD_HEADINGS = [
 _WIRE_TITLES = {"total_ntc": "Total NTC", **TITLES}
 # The bound is called loose beyond this share of the possible saving.
 _LOOSE = 0.02
+# The share of the delivered bytes at which the two accounts begin to differ.
+_TOLERATED_SURPLUS = 0.03
 
 
 def figure(metric: str, value: float) -> str:
@@ -212,7 +214,34 @@ def caveats(run: Run) -> list[str]:
         notes.append(f"{cut_off:,} request(s) failed because no link led to the origin.")
     if run["complete"] and not run["metrics"]["requests"]:
         notes.append("no request came after the warm-up, so every metric is 0.")
+    notes += _of_clients(run) if "clients" in run else []
     return [f"{run['label']}: {note}" for note in notes]
+
+
+def _of_clients(run: Run) -> list[str]:
+    notes, counts = [], run["client_requests"]
+    failed = [client for client in run["clients"] if client["status"]]
+    if failed:
+        notes.append(
+            f"{len(failed)} client(s) failed. The first, at {failed[0]['node']}, ended with status "
+            f"{failed[0]['status']}: see {failed[0]['errors']}."
+        )
+    if late := [client for client in run["clients"] if client["timed_out"]]:
+        notes.append(f"{len(late)} client(s) were ended at their time_limit.")
+    if run["complete"] and not counts.get("requests"):
+        notes.append("no client asked for an object. A client's cache is at http://localhost/.")
+    if abandoned := counts.get("abandoned"):
+        notes.append(
+            f"clients left {abandoned:,} response(s) before their end. Only the wire account has "
+            "what was fetched for those in vain."
+        )
+    if counts.get("surplus_bytes", 0) > _TOLERATED_SURPLUS * run["metrics"]["delivered_bytes"]:
+        notes.append(
+            f"chunks travel whole, so the caches fetched {counts['surplus_bytes']:,} bytes that no "
+            "client asked for. The net saving pays for them, as placement; the hit ratios and NTC "
+            "do not. With a folder, set a smaller catalog.chunk_size."
+        )
+    return notes
 
 
 def _why_unsettled(run: Run) -> str:

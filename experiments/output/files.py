@@ -52,7 +52,10 @@ def write_scenario(folder: Folder, experiment: Experiment) -> None:
         folder.write(REQUESTS_FILE, trace.read_bytes())
         workload = replace(scenario.workload, file=str(folder.path / REQUESTS_FILE))
         scenario = replace(scenario, workload=workload)
-    folder.write("scenario.toml", scenario_text(scenario, experiment.policies, folder.path))
+    left_out = () if experiment.has_workload else ("workload",)
+    folder.write(
+        "scenario.toml", scenario_text(scenario, experiment.policies, folder.path, left_out)
+    )
 
 
 def write_results(
@@ -142,7 +145,9 @@ def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def scenario_text(scenario: msgspec.Struct, policies: list[PolicySpec], folder: Path) -> str:
+def scenario_text(
+    scenario: msgspec.Struct, policies: list[PolicySpec], folder: Path, left_out: Sequence[str] = ()
+) -> str:
     """The scenario with every default filled in, and its paths relative to `folder`."""
 
     def relative(path: str) -> str:
@@ -157,6 +162,7 @@ def scenario_text(scenario: msgspec.Struct, policies: list[PolicySpec], folder: 
     for (section, key), replaced in ALTERNATIVES.items():
         if data.get(section, {}).get(key) is not None:
             del data[section][replaced]
+    data = {key: value for key, value in data.items() if key not in left_out}
     data = with_paths(data, lambda path: GRAPH_FILE if path == GRAPH_SOURCE else relative(path))
     return tomli_w.dumps(_without_blanks(data))
 

@@ -1,6 +1,7 @@
 """One policy's results, in the forms that the output files share."""
 
 import logging
+from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -101,6 +102,18 @@ class Outcome:
             "planning": msgspec.to_builtins(self.recording.planning),
             "details": own_details,
             "nodes": nodes,
+            **self._clients(measured),
+        }
+
+    def _clients(self, intervals: list[Interval]) -> dict[str, Any]:
+        if not self._experiment.clients:
+            return {}
+        counts = Counter[str]()
+        for interval in intervals:
+            counts.update(msgspec.structs.asdict(interval.visits))
+        return {
+            "clients": msgspec.to_builtins(self.recording.clients),
+            "client_requests": {**counts},
         }
 
     @cached_property
@@ -127,7 +140,7 @@ class Outcome:
             return False
         if planning := self.recording.planning:
             # New demand may have come just before the end, so the second half counts.
-            half = self._experiment.workload.duration / 2
+            half = self.recording.intervals[-1].end / 2 if self.recording.intervals else 0
             is_judged = self.recording.complete and planning.ticks > 2
             return (planning.last_settled or -1) >= half if is_judged else None
         converged = details.get("converged")

@@ -1,8 +1,10 @@
 """request-log.csv: a row for each request."""
 
+import string
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any
+from urllib.parse import quote_from_bytes
 
 from ..metrics.journey import journey
 from ..model.experiment import Experiment
@@ -18,12 +20,16 @@ def request_rows(experiment: Experiment, recording: Recording) -> Iterator[dict[
     setting, warmup = experiment.setting, experiment.scenario.workload.warmup
     network, workload = setting.network, experiment.workload
     names = workload.names if isinstance(workload, Trace) else []
+    names = [path_text(target) for target in recording.targets] or names
     for interval in recording.intervals:
         paths = setting.paths.around(interval.outage.links)
         for request in sorted(interval.log, key=attrgetter("time")):
             served, producer = request.served, setting.catalog.producer(request.object)
-            size = setting.catalog.sizes[request.object]
-            ways = [(journey(paths, trail, producer), served[trail] / size) for trail in served]
+            size, sent = request.size or setting.catalog.sizes[request.object], sum(served.values())
+            ways = [
+                (journey(paths, trail, producer), served[trail] / sent if sent else 1)
+                for trail in served
+            ]
             row: dict[str, Any] = {
                 "time": request.time,
                 "warmup": interval.start < warmup,
@@ -40,3 +46,7 @@ def request_rows(experiment: Experiment, recording: Recording) -> Iterator[dict[
                     modelled if request.took_ms is None else request.took_ms, 6
                 )
             yield row
+
+
+def path_text(target: bytes) -> str:
+    return quote_from_bytes(target, safe=string.punctuation)

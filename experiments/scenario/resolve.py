@@ -17,12 +17,13 @@ from cachelab.topos.selectors import select
 from cachelab.topos.sources import is_built_in, load_network
 from cachelab.topos.support.errors import suggest
 
-from ..model.experiment import Experiment
+from ..model.experiment import Experiment, longest_run
 from ..model.grading_keys import CheckSection
 from ..model.schema import FORMAT, Metric, Scenario, TopologySection
 from .caches import resolve_capacities, with_routers
 from .cautions import cautions
 from .checking import check_table
+from .clients import check_clients, only_clients, resolve_clients
 from .document import Document
 from .events import resolve_events
 from .limits import check_limits
@@ -68,12 +69,20 @@ def resolve_document(document: Document) -> Experiment:
         _require_limit(document, position, check)
 
     network = with_routers(document, scenario.caches, _network(document, scenario.topology, graph))
+    clients = resolve_clients(document, scenario, network)
     workload, catalog, site = resolve_workload(document, scenario, network)
+    has_workload = not clients or "workload" in document.data
+    if not has_workload:
+        workload = only_clients(clients, network, catalog)
+    duration = longest_run(workload.duration, clients)
     if scenario.topology.origin == "producers":
         candidates = [link.target for link in network.origin_links]
         catalog.producers = Random(f"{scenario.seed}/producers").choices(candidates, k=len(catalog))
     metrics = scenario.metrics
-    interval = metrics.interval = resolve_interval(document, metrics.interval, workload.duration)
+    if clients and not metrics.interval:
+        # They may end long before their limit.
+        metrics.interval = _round_interval(max(duration / 10, _DEFAULT_INTERVALS))
+    interval = metrics.interval = resolve_interval(document, metrics.interval, duration)
     setting = Setting(
         network,
         catalog,
@@ -83,16 +92,18 @@ def resolve_document(document: Document) -> Experiment:
         metrics.distance_energy,
         metrics.cache_energy,
     )
-    specs = resolve_policies(document, workload.duration, setting.network)
+    specs = resolve_policies(document, duration, setting.network)
     check_policies(document, specs, setting, metrics.expected)
     scenario.policy = []
-    outages = resolve_events(document, scenario, setting.network, workload.duration)
-    notes = cautions(setting, specs, workload.user_nodes())
+    outages = resolve_events(document, scenario, setting.network, duration)
+    notes = cautions(setting, specs, [*workload.user_nodes(), *(client.node for client in clients)])
     for note in notes:
         log.warning("%s", note)
     experiment = Experiment(
         document.name, scenario, setting, workload, specs, interval, site, outages, notes
     )
+    experiment.clients, experiment.has_workload = clients, has_workload
+    check_clients(document, experiment)
     check_limits(document, experiment)
     return experiment
 

@@ -7,7 +7,7 @@ from collections import Counter
 from urllib.parse import quote
 
 from cachelab.cache_app.catalog import Catalog
-from cachelab.cache_app.site import Site, is_below
+from cachelab.cache_app.site import Site, is_below, stamp
 from cachelab.topos import addresses
 from cachelab.topos.support.errors import InputError
 
@@ -39,12 +39,13 @@ def read_folder(document: Document, section: CatalogSection) -> tuple[Site, list
     section.folder = os.path.realpath(document.folder / os.path.expanduser(section.folder or ""))
     site = Site(os.fsencode(section.folder))
     with document.at("catalog", "folder"):
-        sizes = _list_files(os.fsencode(section.folder))
-        site.empty_files = {path for path, size in sizes.items() if not size}
-        site.files = sorted(sizes.keys() - site.empty_files)
+        found = _list_files(os.fsencode(section.folder))
+        site.empty_files = {path for path, status in found.items() if not status.st_size}
+        site.files = sorted(found.keys() - site.empty_files)
+        site.stamps = [stamp(found[path]) for path in site.files]
         if not site.files:
             raise InputError(f"{section.folder!r} holds no file with content. Check the path.")
-    return site, [sizes[path] for path in site.files]
+    return site, [found[path].st_size for path in site.files]
 
 
 def _refuse_beside(
@@ -64,10 +65,10 @@ def requested_file(site: Site, name: str) -> int:
     raise InputError(f"catalog.folder has no file for {name!r}, or it is empty. Add the file.")
 
 
-def _list_files(folder: bytes) -> dict[bytes, int]:
+def _list_files(folder: bytes) -> dict[bytes, os.stat_result]:
     if not os.path.isdir(folder):
         raise InputError(f"there is no folder {os.fsdecode(folder)!r}. Check the path.")
-    sizes: dict[bytes, int] = {}
+    found: dict[bytes, os.stat_result] = {}
     skipped: Counter[str] = Counter()
     for parent, folders, files in os.walk(folder, onerror=lambda _: skipped.update(["unreadable"])):
         linked = [name for name in folders if os.path.islink(os.path.join(parent, name))]
@@ -80,13 +81,13 @@ def _list_files(folder: bytes) -> dict[bytes, int]:
                 skipped[reason] += 1
             else:
                 below = os.path.relpath(path, folder).replace(os.fsencode(os.sep), b"/")
-                sizes[below] = os.path.getsize(path)
-        if len(sizes) > MAX_FILES:
+                found[below] = os.stat(path)
+        if len(found) > MAX_FILES:
             raise InputError(f"it holds over {MAX_FILES:,} files. Name a smaller folder.")
     if skipped := +skipped:
         counts = ", ".join(f"{count} {reason}" for reason, count in sorted(skipped.items()))
         log.warning("%s: not served: %s.", os.fsdecode(folder), counts)
-    return sizes
+    return found
 
 
 def _reason_to_skip(path: bytes, folder: bytes) -> str | None:

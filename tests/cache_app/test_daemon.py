@@ -14,6 +14,7 @@ from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.content import content
 from cachelab.cache_app.daemon.cache import Cache
 from cachelab.cache_app.daemon.front import Front
+from cachelab.cache_app.daemon.names import Inquirer
 from cachelab.cache_app.daemon.origin import Origin, OriginSpec
 from cachelab.cache_app.daemon.upstream import Upstream
 from cachelab.cache_app.http.client import Endpoint
@@ -48,10 +49,12 @@ class Lab:
         await self.origin_may_answer.wait()
         return Origin(OriginSpec(9, CATALOG, Site())).handle(request)
 
-    def listen(self, handler):
+    def listen(self, handler, heeded=None):
         listener = socket.create_server(("127.0.0.1", 0))
         port = listener.getsockname()[1]
-        starting = asyncio.run_coroutine_threadsafe(serve(listener, handler), self.loop)
+        starting = asyncio.run_coroutine_threadsafe(
+            serve(listener, handler, heeded=heeded), self.loop
+        )
         self.servers.append(starting.result())
         return port
 
@@ -70,8 +73,9 @@ class Lab:
 
         node = Node(spec, CATALOG)
         cache = Cache(node, Upstream(CATALOG, locate, True), lambda: None)
-        front = Front(node, cache, Site(), ['Zürich "1"'] * 9, locate(None, None, None))
-        return self.listen(handle)
+        above = locate(None, None, None)
+        front = Front(node, cache, Site(), ['Zürich "1"'] * 9, Inquirer(above, above))
+        return self.listen(handle, front.heeded)
 
     def close(self):
         for server in self.servers:

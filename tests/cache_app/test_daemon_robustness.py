@@ -15,7 +15,7 @@ from benchmarks import misbehaving
 from benchmarks.loopback import HOST, NODES, Setup, handler, running
 from benchmarks.misbehaving import exchange, request
 from cachelab.cache_app.content import content
-from cachelab.cache_app.daemon.gateway import Answer
+from cachelab.cache_app.daemon.names import Answer, Description
 from cachelab.cache_app.http.server import Limits
 from cachelab.cache_app.policies import Policy
 from cachelab.cache_app.rpc import codec
@@ -163,7 +163,7 @@ def test_users_are_served_among_more_connections_than_descriptors(server):
 
 
 def test_slow_requests_and_unread_responses_have_a_deadline():
-    limits = Limits(request_seconds=0.2, idle_seconds=600, unsent_bytes=MIB)
+    limits = Limits(request_seconds=0.2, idle_seconds=600, unsent_bytes=MIB // 8)
     with running(Setup(1, 1, 16 * MIB, limits=limits)) as server, contextlib.ExitStack() as stack:
 
         def connect(data):
@@ -249,7 +249,9 @@ def test_malformed_replies_are_refused_and_never_stored(lab):
 
 
 def test_malformed_answers_about_a_path_are_refused(lab):
-    answers = [Answer(200, object=obj, size=size) for obj, size in ((4, 1), (-1, 1), (0, 0))]
+    wrong = [(4, 1), (-1, 1), (0, 0), (0, 1 << 40), (None, 1)]
+    answers = [Answer(Description(200, {}, size, obj), NODES) for obj, size in wrong]
+    answers.append(Answer(Description(200, {}, 1, 0), NODES + 1))
     body = b""
     with upstream_that_sends(lambda _: response(200, body)) as upstream:
         port = lab.listen(handler(setup(upstream), Site(server_port=upstream)))

@@ -36,7 +36,7 @@ def test_store_equals_a_plain_list(eviction, seed):
             queue.remove((obj, chunk))
         else:
             store.touch(obj, run)
-            assert store.read(obj, run) == data
+            assert b"".join(store.pieces(obj, run)) == data
             if eviction == "lru":
                 queue.append(queue.pop(queue.index((obj, chunk))))
         while sum(size(*entry) for entry in queue) > capacity:

@@ -35,7 +35,7 @@ async def main(policy, logs):
     network, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
     async with testbed.running(0) as deployment:
         command = [sys.executable, "-c", CLIENT]
-        client = network.popen_on(0)(command, stdin=subprocess.PIPE, text=True)
+        client = network.host_of(0).popen(command, stdin=subprocess.PIPE, text=True)
 
         def ask(connection):
             print(connection, file=client.stdin, flush=True)

@@ -39,7 +39,7 @@ async def main(policy, logs):
     net, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
 
     def ask(host=0):
-        return asyncio.to_thread(probe, net.popen_on(host), 0, "10.128.0.0")
+        return asyncio.to_thread(probe, net.host_of(host).popen, 0, "10.128.0.0")
 
     async with testbed.running(0) as deployment:
         answers = [await ask()]

@@ -59,7 +59,7 @@ class Host:
                     self._downloads.pop(number).set_result(download)
 
 
-if __name__ == "__main__":
+def main() -> None:
     host = Host()
     serve_calls(
         {name: getattr(host, name) for name in ("start", "join", "download", "leave", "limit")}

@@ -3,7 +3,10 @@
 Scapy reads these files, so the audit does not depend on the code that wrote them.
 """
 
+import socket
 import struct
+
+from cachelab.topos.addresses import HTTP_PORT
 
 from .ring import SNAP_BYTES, Frame
 
@@ -11,7 +14,8 @@ INBOUND, OUTBOUND = 1, 2
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _BYTE_ORDER_MARK = 0x1A2B3C4D
-_ETHERNET = 1
+_ETHERNET, _ETHERNET_BYTES = 1, 14
+_FROM_HTTP = HTTP_PORT.to_bytes(2, "big")
 _NAME_OPTION, _RESOLUTION_OPTION, _FLAGS_OPTION = 2, 9, 2
 _NANOSECONDS = b"\x09"
 _NO_MORE_OPTIONS = bytes(4)
@@ -26,9 +30,10 @@ def file_head(interface: str) -> bytes:
 
 def frame_block(frame: Frame) -> bytes:
     high, low = divmod(frame.nanoseconds, 1 << 32)
-    head = struct.pack("<5I", 0, high, low, len(frame.start), frame.length)
+    kept = _without_body(frame.start)
+    head = struct.pack("<5I", 0, high, low, len(kept), frame.length)
     flags = _option(_FLAGS_OPTION, struct.pack("<I", OUTBOUND if frame.is_outbound else INBOUND))
-    return _block(_PACKET, head + _padded(frame.start) + flags + _NO_MORE_OPTIONS)
+    return _block(_PACKET, head + _padded(kept) + flags + _NO_MORE_OPTIONS)
 
 
 def whole_length(data: bytes) -> int:
@@ -40,6 +45,21 @@ def whole_length(data: bytes) -> int:
             break
         end += size
     return end
+
+
+def _without_body(frame: bytes) -> bytes:
+    """Wireshark cannot tell that a cut frame goes on with a body, and would read it as headers."""
+    if len(frame) < _ETHERNET_BYTES + 40:
+        return frame
+    tcp_at = _ETHERNET_BYTES + 4 * (frame[_ETHERNET_BYTES] & 15)
+    is_tcp = frame[12:14] == b"\x08\x00" and frame[23] == socket.IPPROTO_TCP
+    if not is_tcp or len(frame) < tcp_at + 20 or frame[tcp_at : tcp_at + 2] != _FROM_HTTP:
+        return frame
+    data_at = tcp_at + 4 * (frame[tcp_at + 12] >> 4)
+    if not frame.startswith(b"HTTP/1.1 ", data_at):
+        return frame[:data_at]
+    blank_line = frame.find(b"\r\n\r\n", data_at)
+    return frame if blank_line < 0 else frame[: blank_line + 4]
 
 
 def _block(kind: int, body: bytes) -> bytes:

@@ -16,6 +16,7 @@ from cachelab.topos.mininet_topo import host_name, switch_name
 from cachelab.topos.support.errors import InputError
 
 from ...output.terminal import printable
+from ..datapath import settle_counters
 from ..deployment import Deployment
 from . import views
 from .load import BackgroundLoad
@@ -62,11 +63,13 @@ class Commands:
         _show(views.content_rules(self._setting, flows))
 
     def do_metrics(self, line: str) -> None:
-        """metrics [reset]: show the metrics of `fetch` and `workload` so far, or start anew."""
-        if _words(line, "metrics [reset]"):
-            self._loop.call_soon_threadsafe(self._load.reset)
+        """metrics: show the metrics of all requests so far.
+        metrics wire|reset: show the same from the switches' counters, or start anew."""
+        words = _words(line, "metrics [wire|reset]")
+        if words == ["reset"]:
+            self._wait(self._load.reset())
         else:
-            _show(self._wait(self._metrics()))
+            _show(self._wait(self._metrics(from_wire=bool(words))))
 
     def do_workload(self, line: str) -> None:
         """workload start|stop: run the scenario's requests by the clock, in the background.
@@ -93,7 +96,7 @@ class Commands:
         network = self._network.without(down)
         self._setting = msgspec.structs.replace(self._whole, network=network)
         self._load.setting = self._setting
-        self._loop.call_soon_threadsafe(self._load.reset)
+        self._wait(self._load.reset())
         _show(["Paths have changed, so the metrics start anew."])
 
     def do_daemon(self, line: str) -> None:
@@ -123,8 +126,15 @@ class Commands:
             if node.waiting:
                 node.sendInt()
 
-    async def _metrics(self) -> list[str]:
-        return list(views.metrics(self._setting, self._load.total))
+    async def _metrics(self, from_wire: bool) -> list[str]:
+        await self._load.count_visits()
+        total = self._load.total
+        if not from_wire:
+            return list(views.metrics(self._setting, total))
+        await settle_counters(self._deployment.experiment)
+        if (wire := await self._deployment.wire_total(total.end)) is None:
+            raise InputError("a switch has lost its counters. Start anew with `metrics reset`.")
+        return list(views.figures(msgspec.structs.asdict(wire), total))
 
     def _apply_event(self, **changes: object) -> None:
         outage = msgspec.structs.replace(self._deployment.outage, **changes)

@@ -5,15 +5,17 @@ import contextlib
 import itertools
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from cachelab.cache_app.rpc.channel import spawn
 from cachelab.cache_app.trails import Trail, carriers
 from cachelab.topos.support.errors import InputError
 
 from ...model.recording import Interval
+from ..datapath import settle_counters
 from ..deployment import Deployment
 from ..users import Users
+from ..visits import count_visits
 
 _TIMEOUT_SECONDS = 5
 _SLOWEST_BYTES_PER_SECOND = 5e6
@@ -27,16 +29,28 @@ class BackgroundLoad:
         # With the links that are down priced out.
         self.setting = experiment.setting
         self._catalog = experiment.setting.catalog
-        self._users = Users(experiment, deployment.policy)
+        self._users = Users(experiment, deployment.policy, is_open=True)
         self._nodes = len(experiment.setting.capacities)
         self._second = Interval.starting(0, self._nodes)
         self._running: asyncio.Task[None] | None = None
         self._rewind()
-        self.reset()
-
-    def reset(self) -> None:
         # Its length is the workload time replayed.
         self.total = Interval.starting(0, self._nodes)
+
+    async def reset(self) -> None:
+        await self.count_visits()
+        self.total = Interval.starting(0, self._nodes)
+        await settle_counters(self._experiment)
+        await self._deployment.controller.call("end_warmup")
+
+    async def count_visits(self) -> None:
+        visits = await self._deployment.take_visits()
+        count_visits(self.total, visits, self._catalog)
+        for _, node, visit in visits:
+            if visit.served:
+                self._show(node, visit.served, visit.object)
+            else:
+                self._second.add_failure(node)
 
     async def fetch(self, node: int, obj: int) -> dict[Trail, int]:
         """Raises OSError unless the object arrives intact."""
@@ -47,16 +61,19 @@ class BackgroundLoad:
             for interval in (self.total, self._second):
                 interval.add_failure(node)
             raise OSError(str(error) or f"no answer in {timeout:.0f} s") from None
-        producer = self._catalog.producer(obj)
-        self.total.add_delivery(node, served, producer)
-        # The live view knows only the intact network, so it is told every hop.
+        self.total.add_delivery(node, served, self._catalog.producer(obj))
+        self._show(node, served, obj)
+        return served
+
+    def _show(self, node: int, served: Mapping[Trail, int], obj: int | None) -> None:
+        """The live view knows only the intact network, so it is told every hop."""
+        producer = None if obj is None else self._catalog.producer(obj)
         by_hop: Counter[Trail] = Counter()
         for trail, size in served.items():
             links = self.setting.paths.along(carriers(trail), producer)
             hops = (*(link.target for link in reversed(links)), trail[-1])
             by_hop[hops] += size
         self._second.add_delivery(node, by_hop, producer)
-        return served
 
     async def run(self, seconds: float | None) -> None:
         """Runs so many seconds in lockstep; or, for None, starts the rest by the clock."""
@@ -78,6 +95,7 @@ class BackgroundLoad:
     async def report_each_second(self, observe: Callable[[Interval], None]) -> None:
         for now in itertools.count(1):
             await asyncio.sleep(1)
+            await self.count_visits()
             ended, self._second = self._second, Interval.starting(now, self._nodes)
             ended.end, ended.usage = now, await self._deployment.usage(with_held=True)
             observe(ended)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Network
+from typing import Any
 
 from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.cache_app.chunks import runs
@@ -45,6 +46,8 @@ def content_rules(setting: Setting, flows: str) -> Iterator[str]:
     for packets, target, mac in _CONTENT_RULE.findall(flows):
         if "/255." in target or not (prefix := IPv4Network(target)).subnet_of(everything):
             continue
+        if target == addresses.ASK_ORIGIN:
+            continue
         what = "all other content"
         if prefix != everything:
             obj, first = content.chunk_at(int(prefix.network_address))
@@ -59,9 +62,15 @@ def content_rules(setting: Setting, flows: str) -> Iterator[str]:
 def metrics(setting: Setting, total: Interval) -> Iterator[str]:
     values = Account(setting, [total]).metrics()
     yield f"Requests: {values['requests']:,}, failed: {values['failed']:,}"
+    yield from figures(values, total)
+
+
+def figures(values: Mapping[str, Any], total: Interval) -> Iterator[str]:
+    """Those that both accounts have."""
     yield f"Byte-hit ratio: {figure('byte_hit_ratio', values['byte_hit_ratio'])}"
     yield f"AHT: {figure('aht', values['aht'])}"
-    if total.end:
+    # A visitor's request has no place in the workload's time.
+    if total.end and not total.visits.requests:
         yield f"NTC: {figure('ntc', values['ntc'])} per second, over {total.end:.3g} s of workload"
 
 

@@ -55,6 +55,8 @@ def find_bound(experiment: Experiment) -> Bound:
     may_wait, warmup = bool(scenario.metrics.bound), scenario.workload.warmup
     if scenario.metrics.bound is False:
         return Bound(note="it is switched off")
+    if experiment.clients:
+        return Bound(note="the clients' requests are not known in advance")
     if any(outage.links for outage in experiment.outages.values()):
         return Bound(note="links fail during the run")
     nodes = len(setting.capacities)

@@ -24,6 +24,7 @@ from .allocator_run import AllocatorRun
 from .network import TwoIsps
 from .scale import Scale
 
+_HOST = "cachelab.cache_app.swarms.torrent.host"
 _APP = "cachelab.controller.swarms.app"
 _FILES = PRIVATE / "files"
 _TITLES = {
@@ -54,9 +55,7 @@ class Worker(Supervisor[SwarmRecording]):
             asyncio.to_thread(Fabric, TwoIsps(len(self._experiment.sources))),
         )
         await asyncio.to_thread(fabric.start, switch_daemon)
-        self._hosts = Hosts(
-            processes, PRIVATE, fabric.popen_on, "cachelab.cache_app.swarms.torrent"
-        )
+        self._hosts = Hosts(processes, PRIVATE, fabric.host_of, [_HOST])
 
     async def _run_policy(self, processes: Processes) -> None:
         experiment = self._experiment
@@ -88,7 +87,7 @@ class Worker(Supervisor[SwarmRecording]):
 
     async def _start_host(self, site: HostKind) -> Running:
         log_name = f"{self._position + 1}-{site.name.lower()}.log"
-        host = await self._hosts.start(site, "host", _TITLES[site], log_name)
+        host = await self._hosts.start(site, _HOST, _TITLES[site], log_name)
         swarms, file_bytes = len(self._experiment.sources), Scale.of(self._experiment).file_bytes
         await host.channel.call(
             "start", codec.encode(HostSpec(site, swarms, file_bytes, str(_FILES)))

@@ -1,0 +1,38 @@
+"""Counts the requests of programs such as curl, from their daemons' records."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cachelab.cache_app.catalog import Catalog
+from cachelab.cache_app.trails import carriers
+from cachelab.cache_app.visits import Visit
+
+from ..model.recording import Interval, Logged
+
+
+class Visited(NamedTuple):
+    time: float
+    node: int
+    visit: Visit
+
+
+def count_visits(
+    interval: Interval, visits: Iterable[Visited], catalog: Catalog, most_logged: int = 0
+) -> None:
+    """What was fetched for a visitor but not asked for counts like a placement's fetches."""
+    counts = interval.visits
+    for time, node, visit in visits:
+        producer = None if visit.object is None else catalog.producer(visit.object)
+        counts.requests += 1
+        if not visit.served:
+            interval.add_failure(node)
+            continue
+        interval.add_delivery(node, visit.served, producer)
+        counts.uncacheable += visit.object is None
+        counts.partial += visit.is_partial
+        counts.abandoned += visit.is_abandoned
+        for trail, size in visit.surplus.items() if interval.usage else ():
+            interval.usage[node].add_placement(carriers(trail), producer, size)
+            counts.surplus_bytes += size
+        if visit.object is not None and len(interval.log) < most_logged:
+            interval.log.append(Logged(time, node, visit.object, visit.served, size=visit.size))
