@@ -14,6 +14,7 @@ import msgspec
 from . import trails
 from .catalog import Catalog
 from .chunks import first_run, lowest_bit, mask_of, runs
+from .confinement import Confinement, Guard
 from .demand import Demand
 from .eviction.belady import Belady
 from .frugal.pinning import Pinning
@@ -61,6 +62,8 @@ class NodeSpec(msgspec.Struct):
     future: bytes = b""
     # Whether a daemon's requests must carry their time.
     passes_time: bool = False
+    # For a policy that is being graded.
+    confinement: Confinement | None = None
 
 
 class Node:
@@ -92,6 +95,9 @@ class Node:
         eviction = evictions.load(policy.eviction)(spec.capacity, eviction_random)
         if isinstance(eviction, Belady):
             eviction.foresee(memoryview(spec.future).cast("i"), catalog.chunk_bits)
+        self._guard = Guard(spec.confinement, spec.capacity) if spec.confinement else None
+        if self._guard:
+            eviction = self._guard.eviction(eviction)
         self.pinning = Pinning(eviction, catalog) if is_frugal(policy) else None
         self.store = Store(catalog, self.pinning or eviction)
         self._given_capacity = spec.capacity
@@ -108,8 +114,11 @@ class Node:
             self.measures_demand = policy.demand == "measured"
         self.usage = Usage()
         self._known_answers: set[type] = {bool}
-        policy.node = self
-        policy.start()
+        if self._guard:
+            self._guard.start(policy, self)
+        else:
+            policy.node = self
+            policy.start()
         if overrides(policy, Policy.on_evict) and takes(policy.on_evict, 2):
             self.store.on_evict = policy.on_evict
         self.may_admit = stores_replies(policy)
@@ -314,6 +323,7 @@ class Node:
     def take_usage(self, with_held: bool = False) -> Usage:
         usage, self.usage = self.usage, Usage()
         usage.stored = self.store.used
+        usage.has_grown |= bool(self._guard and self._guard.was_tried)
         if with_held and len(self.store.held) <= MAX_OBJECTS_SHOWN:
             usage.held = codec.pack_masks(self.store.held)
         return usage

@@ -11,8 +11,10 @@ from cachelab.topos.network import Network
 from cachelab.topos.paths import Paths
 
 from .catalog import Catalog
+from .confinement import Confinement
 from .policies import NetworkView, Policy
 from .policies.routing import Routing
+from .rpc import codec
 
 
 class Setting(msgspec.Struct, dict=True):
@@ -24,6 +26,8 @@ class Setting(msgspec.Struct, dict=True):
     hop_energy: float = 1
     distance_energy: float = 1
     cache_energy: float = 1
+    # Set if the last policy is a submission that is being graded.
+    confinement: Confinement | None = None
 
     def __post_init__(self) -> None:
         # If no node has any room, the network says where the caches are: a policy may resize them.
@@ -57,6 +61,7 @@ class Setting(msgspec.Struct, dict=True):
 
     def view(self, purpose: str) -> NetworkView:
         random = Random(f"{self.seed}/{purpose}")
-        return NetworkView(
-            self.paths, self.catalog, self.capacities, self.hop_energy, self.distance_energy, random
-        )
+        # A submission gets a copy, so that it cannot change the sizes or the costs.
+        shown = codec.decode_as(codec.encode(self), Setting) if self.confinement else self
+        energies = self.hop_energy, self.distance_energy
+        return NetworkView(shown.paths, shown.catalog, shown.capacities, *energies, random)

@@ -56,6 +56,7 @@ class Experiment(msgspec.Struct):
                 duration=self.workload.duration,
                 future=known.get(node, b""),
                 passes_time=passes_time,
+                confinement=setting.confinement if policy in self.policies[-1:] else None,
             )
             for node in network.nodes
         ]
