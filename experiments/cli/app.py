@@ -51,6 +51,12 @@ LiveOption = Annotated[bool, typer.Option("--live", help="Serve a live view on l
 CaptureOption = Annotated[
     bool, typer.Option("--capture", help="Write a pcap for each link, and audit the counters.")
 ]
+GradingSeedsOption = Annotated[
+    str | None,
+    typer.Option(
+        "--seeds", metavar="N|LIST", help="As 5 (1 to 5), 3,7,9 or 10-14. Default: the scenario's."
+    ),
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -194,16 +200,52 @@ def report(
 def check(
     scenario: ScenarioArgument,
     policy: Annotated[str, typer.Argument(help="The submission, as file.py:Class. It is run.")],
-    backend: BackendOption = Backend.simulate,
+    backend: Annotated[
+        Backend | None, typer.Option(help="Default: simulate, unless the scenario needs a network.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the results in this new folder.")
     ] = None,
+    seeds: GradingSeedsOption = None,
 ) -> None:
     """Grade a policy against the scenario's thresholds."""
     from . import check as command
 
-    raise typer.Exit(command.check(scenario, policy, backend.value, as_json, out))
+    chosen = backend.value if backend else None
+    raise typer.Exit(command.check(scenario, policy, chosen, as_json, out, seeds))
+
+
+@app.command()
+def grade(
+    scenario: ScenarioArgument,
+    folder: Annotated[Path, typer.Argument(help="It has a folder for each submission.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A new CSV file.")] = Path("grades.csv"),
+    submission: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.py:CLASS", help="What to grade in each folder. It is run."),
+    ] = None,
+    backend: Annotated[
+        Backend | None, typer.Option(help="Default: simulate, unless the scenario needs a network.")
+    ] = None,
+    seeds: GradingSeedsOption = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", min=1, help="The time limit of each submission.")
+    ] = None,
+    memory: Annotated[
+        str, typer.Option(metavar="SIZE", help="The memory limit of each submission.")
+    ] = "2GiB",
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Submissions at a time.")
+    ] = None,
+) -> None:
+    """Grade a class's submissions into one CSV file."""
+    from . import grade as command
+
+    chosen = backend.value if backend else None
+    raise typer.Exit(
+        command.grade(scenario, folder, out, submission, chosen, seeds, seconds, memory, jobs)
+    )
 
 
 @app.command()

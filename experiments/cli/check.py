@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from ..labs.verdict import Finding, Job, Verdict
+from ..labs.verdict import Job, Verdict, figure, grader_command, read_verdict, seeds_text
 from ..output import terminal
 from ..output.terminal import printable, show_table
 from .status import BAD_INPUT, DONE, FAILED, INTERRUPTED
@@ -23,15 +23,18 @@ EXIT_STATUS = {
     "interrupted": INTERRUPTED,
 }
 _SIGNAL_SECONDS, _LAST_WORD_SECONDS = 0.3, 2
-# Without the working directory on the path, where a student's random.py would shadow Python's.
-_GRADER = (
-    "import sys; sys.path[:] = filter(None, sys.path); "
-    "from cachelab.experiments.labs.grader import main; main()"
-)
 
 
-def check(scenario: Path, policy: str, backend: str, as_json: bool, out: Path | None) -> int:
-    verdict = _ask_grader(Job(str(scenario), policy, backend, None if out is None else str(out)))
+def check(
+    scenario: Path,
+    policy: str,
+    backend: str | None,
+    as_json: bool,
+    out: Path | None,
+    seeds: str | None = None,
+) -> int:
+    folder = None if out is None else str(out)
+    verdict = _ask_grader(Job(str(scenario), policy, backend, folder, seeds))
     if verdict.error:
         terminal.err.print(f"Error: {printable(verdict.error)}", style="red")
     if as_json:
@@ -42,8 +45,7 @@ def check(scenario: Path, policy: str, backend: str, as_json: bool, out: Path | 
 
 
 def _ask_grader(job: Job) -> Verdict:
-    order = [json.dumps(msgspec.to_builtins(job)), str(os.getpid())]
-    command = [sys.executable, "-u", "-c", _GRADER, *order]
+    command = [*grader_command(json.dumps(msgspec.to_builtins(job))), str(os.getpid())]
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     keyboard = None if sys.stdin else subprocess.DEVNULL
     with subprocess.Popen(command, stdin=keyboard, stdout=subprocess.PIPE) as grader:
@@ -56,11 +58,7 @@ def _ask_grader(job: Job) -> Verdict:
             return Verdict("interrupted")
         finally:
             signal.signal(signal.SIGTERM, before)
-    try:
-        return msgspec.convert(json.loads(answer), Verdict)
-    except (ValueError, msgspec.ValidationError):
-        cause = f"by signal {-status}" if status < 0 else f"with status {status}"
-        return Verdict("crashed", f"The submission's process ended {cause} before the run did.")
+    return read_verdict(answer, status)
 
 
 def _interrupt(grader: "subprocess.Popen[bytes]") -> None:
@@ -80,23 +78,14 @@ def _interrupt(grader: "subprocess.Popen[bytes]") -> None:
 def _show(verdict: Verdict) -> None:
     if verdict.checks:
         rows = [
-            [c.metric, _figure(c.value), _wanted(c), "pass" if c.passed else "FAIL"]
+            [c.metric, figure(c.value), c.wanted(), "pass" if c.passed else "FAIL"]
             for c in verdict.checks
         ]
-        show_table("Checks", [["Metric", "Yours", "Wanted", "Result"], *rows], numeric=False)
+        title = f"Checks, on the mean of seeds {seeds_text(verdict.seeds)}"
+        if len(verdict.seeds) == 1:
+            title = f"Checks, on seed {verdict.seeds[0]}"
+        show_table(title, [["Metric", "Yours", "Wanted", "Result"], *rows], numeric=False)
         terminal.out.print()
     terminal.out.print(f"{verdict.status.capitalize()}.")
     if verdict.folder:
         terminal.out.print(f"Report: {printable(str(Path(verdict.folder, 'report.html')))}")
-
-
-def _wanted(finding: Finding) -> str:
-    limits = {"at least": finding.least, "at most": finding.most}
-    text = ", ".join(f"{word} {_figure(n)}" for word, n in limits.items() if n is not None)
-    if finding.baseline_value is None:
-        return text
-    return f"{text} ({finding.baseline} has {_figure(finding.baseline_value)})"
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,4 +1,4 @@
-"""The process that runs a submission: a Job as its argument, a Verdict on standard output."""
+"""The process that runs a submission: a Job comes in, and a Verdict goes to standard output."""
 
 import json
 import os
@@ -15,6 +15,7 @@ from .grading import grade
 from .verdict import Job
 
 _WATCH_SECONDS = 0.2
+_LONGEST_ERROR = 10_000
 
 
 def main() -> None:
@@ -23,7 +24,8 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.breakpointhook = _debugger(keyboard)
-    job, caller = Job(**json.loads(sys.argv[1])), int(sys.argv[2])
+    job = Job(**json.loads(keyboard.read() if sys.argv[1] == "-" else sys.argv[1]))
+    caller, grader = int(sys.argv[2]), os.getpid()
 
     def end_with_caller() -> None:
         while os.getppid() == caller or sys.platform == "win32":
@@ -31,9 +33,13 @@ def main() -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_caller, daemon=True).start()
-    show_warnings()
-    answers.write(json.dumps(msgspec.to_builtins(grade(job))).encode() + b"\n")
-    answers.flush()
+    show_warnings(once=True)
+    verdict = grade(job)
+    verdict.error = verdict.error and verdict.error[:_LONGEST_ERROR]
+    # If the submission has forked, its copies come here too.
+    if os.getpid() == grader:
+        answers.write(json.dumps(msgspec.to_builtins(verdict)).encode() + b"\n")
+        answers.flush()
     # Threads that the submission left running must not keep us.
     os._exit(0)
 

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from cachelab.experiments import run
 from cachelab.experiments.labs.grading import grade
 from cachelab.experiments.labs.verdict import Job
 from tests.helpers import CACHELAB, cachelab, read_summary, wait_until
@@ -49,10 +50,38 @@ def graded(scenario):
 @pytest.mark.slow
 def test_out_keeps_the_results_and_is_never_overwritten(graded, tmp_path):
     out = str(tmp_path / "out")
-    verdict = graded(HALF + 'baseline = "rival"', "lcd", out)
+    verdict = graded(HALF + 'baseline = "rival"\n[submission]\nseeds = [4, 9]', "lcd", out)
     assert (verdict.status, verdict.folder) == ("passed", out)
     assert [run["label"] for run in read_summary(out)["runs"]] == ["rival", "submission"]
+    assert [read_summary(f)["runs"][0]["seed"] for f in (out, f"{out}/seed-9")] == [4, 9]
     assert graded(HALF, "lcd", out).status == "bad input"
+
+
+def test_a_check_applies_to_the_mean_of_what_run_gives_on_each_seed(write):
+    keys = 'seed = 7\ntopology.source = "ring:3"\ncaches.size = 3\nworkload.duration = 1\n'
+    file = str(write("ring.toml", keys + HALF + 'baseline = "lce"'))
+    (rival_3, own_3), (rival_7, own_7) = (
+        [r["metrics"]["hit_ratio"] for r in results.runs]
+        for results in (
+            run(file, backend="simulate", policies=["lce", "nrr"], overrides={"seed": n}, out=False)
+            for n in (3, 7)
+        )
+    )
+    (finding,) = grade(Job(file, "nrr", None, None, "3,7")).checks
+    assert finding.values == [own_3, own_7]
+    assert (finding.value, finding.least) == ((own_3 + own_7) / 2, (rival_3 + rival_7) / 4)
+    assert grade(Job(file, "nrr", None, None)).checks[0].value == own_7 != own_3
+
+
+def test_a_policys_eviction_comes_from_its_own_folder_or_else_the_scenarios(
+    graded, write, tmp_path
+):
+    (tmp_path / "ann").mkdir()
+    file = write("ann/mine.py", POLICY.format("return True\n    eviction = 'own.py:Own'"))
+    write("own.py", "raise OSError('the starter')")
+    assert "the starter" in graded(HALF, f"{file}:Mine").error
+    write("ann/own.py", "from cachelab.cache_app.eviction import Lru as Own")
+    assert graded(HALF, f"{file}:Mine").status == "passed"
 
 
 def test_limits_are_absolute_or_multiples_of_a_baseline(graded):
@@ -86,6 +115,9 @@ def test_limits_are_absolute_or_multiples_of_a_baseline(graded):
             "no bound",
         ),
         (HALF + '[submission]\neviction_of = "rival"', "lce", "no eviction 'lce'"),
+        (HALF + "[submission]\nseeds = [1, 1]", "lce", "submission.seeds: list from 1 to"),
+        (HALF + "[submission]\nseeds = []", "lce", "submission.seeds: list from 1 to"),
+        (HALF + "[submission]\nseeds = 0", "lce", "submission.seeds: 0 is not allowed"),
         (HALF, "lcee", "no policy 'lcee'"),
         (HALF, "absent.py:Mine", "no file 'absent.py'"),
     ],
