@@ -7,6 +7,7 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cachelab.experiments.labs import copy_lab
 from tests.helpers import CACHELAB, cachelab
 
 SOLUTIONS = Path(__file__).with_name("solutions")
@@ -57,8 +58,12 @@ def run(step, folder):
 
 def follow(number, parent, in_shell):
     """Runs the lab's shell sessions, or all its other commands. The last needs the solution."""
-    assert cachelab("init", "--lab", number, cwd=parent).returncode == 0
     folder = parent / f"lab-{number}"
+    # The command takes a second to start, so only the first lab goes through it.
+    if number == 1:
+        assert cachelab("init", "--lab", number, cwd=parent).returncode == 0
+    else:
+        copy_lab(number, folder)
     steps = steps_of((folder / "README.md").read_text(encoding="utf-8"))
     statuses = []
     for step in steps:

@@ -1,6 +1,8 @@
 import os
+import re
 
 import pytest
+import tomli
 
 from cachelab.experiments import InputError
 from cachelab.experiments.labs import copy_lab, lab_folders
@@ -12,6 +14,13 @@ from tests.labs.readme import follow, shows
 def test_the_text_holds_and_the_starter_fails_and_the_solution_passes(number, tmp_path):
     statuses = follow(number, tmp_path, in_shell=False)
     assert [status for status in statuses if status != "ran"] == [1, 0]
+
+
+@pytest.mark.parametrize("folder", lab_folders().values(), ids=lambda folder: folder.name)
+def test_the_text_speaks_of_each_metric_that_is_graded(folder):
+    prose = re.sub("(?s)```.*?```", "", (folder / "README.md").read_text(encoding="utf-8"))
+    checks = tomli.loads((folder / "scenario.toml").read_text(encoding="utf-8"))["check"]
+    assert [check["metric"] for check in checks if f"`{check['metric']}`" not in prose] == []
 
 
 def test_the_comparison_notices_a_wrong_or_missing_line():
