@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
@@ -47,10 +47,12 @@ def build_network(
     positions: Mapping[str, Position] | None = None,
     geographic: bool = False,
     in_km: bool = False,
+    needs_costs: bool = True,
 ) -> Network:
     """The network of these links. `names` fixes the first nodes' order; `place` is for messages.
 
     `in_km` says that costs are lengths of fibre, which give the delays that are not stated.
+    Whoever will replace the costs has no use for warnings about them, and clears `needs_costs`.
     """
     order = dict.fromkeys(names)
     kept: list[LinkRecord] = []
@@ -77,7 +79,17 @@ def build_network(
         )
     number = {name: index for index, name in enumerate(n for n in order if n in component)}
     kept = [record for record in kept if record.source in component]
-    network = Network(list(number), _merge(place, kept, number, in_km))
+    costs = [record.cost for record in kept if record.cost is not None]
+    usual = usual_cost(costs)
+    if needs_costs and 0 < len(costs) < len(kept):
+        log.warning(
+            "%s: %d link(s) have no cost and get %s, %g.",
+            place,
+            len(kept) - len(costs),
+            "the median" if any(costs) else "the default",
+            usual,
+        )
+    network = Network(list(number), _merge(place, kept, number, usual, in_km))
     if positions and not component.isdisjoint(positions):
         network.positions = [positions.get(name) for name in number]
         network.geographic = geographic
@@ -114,16 +126,22 @@ def distinct_names(place: str, labels: Mapping[K, object]) -> dict[K, str]:
     return names
 
 
+def usual_cost(costs: Sequence[float]) -> float:
+    """For a link without one. It is never 0, which would make the link a free short cut."""
+    if not any(costs):
+        return 1
+    return statistics.median(costs) or statistics.median(filter(None, costs))
+
+
 def _merge(
-    place: str, records: list[LinkRecord], number: dict[str, int], in_km: bool
+    place: str, records: list[LinkRecord], number: dict[str, int], usual: float, in_km: bool
 ) -> list[Link]:
-    usual_cost = _usual_cost(place, records)
     cheapest: dict[tuple[int, int], Link] = {}
     stated_back: set[tuple[int, int]] = set()
     repeats = 0
     for record in records:
         ends = number[record.source], number[record.target]
-        cost = usual_cost if record.cost is None else record.cost
+        cost = usual if record.cost is None else record.cost
         back = cost if record.reverse_cost is None else record.reverse_cost
         repeats += ends in cheapest
         delay = record.delay_ms
@@ -154,16 +172,6 @@ def _merge(
 
 def _rank(link: Link) -> tuple[float, float]:
     return link.cost, -(link.bandwidth_mbps or 0)
-
-
-def _usual_cost(place: str, records: list[LinkRecord]) -> float:
-    costs = [record.cost for record in records if record.cost is not None]
-    if not costs:
-        return 1
-    median = statistics.median(costs)
-    if missing := len(records) - len(costs):
-        log.warning("%s: %d link(s) have no cost and get the median, %g.", place, missing, median)
-    return median
 
 
 def _largest_component(names: list[str], records: list[LinkRecord]) -> set[str]:

@@ -1,18 +1,23 @@
-"""Resolves a topology's `source`: a built-in, a generator with options, or a file."""
+"""Resolves a topology's `source`: a built-in, a generator with options, a file or a Topo class."""
 
 from __future__ import annotations
 
 import inspect
 import math
 import os
+import re
 from pathlib import Path
 
 from .generators.builtin import BUILT_IN
 from .generators.maps import load_map
 from .network import Network
-from .readers.files import read_network, recognise, refuse_relationships
+from .readers.assembly import BY_KM, Reading, assemble
+from .readers.custom_topo import how_to_name, read_topo
+from .readers.files import PythonCodeError, read_file, refuse_relationships
 from .readers.internet import Relationships
 from .support.errors import InputError, suggest
+
+_TOPO_CLASS = re.compile(r"(?i)(.+?\.py)(:[^/\\,]*(?:,.*)?)")
 
 
 def is_built_in(source: str) -> bool:
@@ -24,20 +29,55 @@ def default_options(kind: str) -> dict[str, float]:
     return {name: parameter.default for name, parameter in parameters.items()}
 
 
-def load_network(source: str, folder: Path, relationships: Relationships = "all") -> Network:
-    """The network, without its origin. A file's path is relative to `folder`."""
-    if not is_built_in(source):
-        return read_network(_file(source, folder), relationships)
-    refuse_relationships(relationships, source)
-    kind, options = _kind(source), source.partition(":")[2]
-    return load_map(options) if kind == "topohub" else BUILT_IN[kind](**_options(kind, options))
+def split_source(source: str) -> tuple[str, str]:
+    """The file that a source names, and what follows: for `net.py:ring`, that is `:ring`."""
+    match = _TOPO_CLASS.fullmatch(source)
+    return (match[1], match[2]) if match else (source, "")
 
 
-def format_of(source: str, folder: Path) -> str:
-    """What kind of source this is, in words."""
+def load_network(
+    source: str, folder: Path, relationships: Relationships = "all", needs_costs: bool = True
+) -> Network:
+    return read_source(source, folder, relationships, needs_costs).network
+
+
+def read_source(
+    source: str, folder: Path, relationships: Relationships = "all", needs_costs: bool = True
+) -> Reading:
+    """The network, without its origin. A file's path is relative to `folder`.
+
+    Whoever will replace the costs clears `needs_costs`, and is not warned about them.
+    """
     if is_built_in(source):
-        return "topohub map" if _kind(source) == "topohub" else "built-in"
-    return recognise(_file(source, folder)).name
+        refuse_relationships(relationships, source)
+        return _built_in(_kind(source), source.partition(":")[2])
+    file, call = split_source(source)
+    if os.path.exists(folder / os.path.expanduser(source)):
+        file, call = source, ""
+    path = _file(file, folder)
+    if call[1:]:
+        refuse_relationships(relationships, source)
+        return assemble(read_topo(path, call[1:]), "Mininet Topo", needs_costs)
+    try:
+        return read_file(path, relationships, needs_costs)
+    except PythonCodeError:
+        raise InputError(
+            f"{path}: this is Python code, which is run only if you name a Mininet Topo in it. "
+            + how_to_name(path, file)
+        ) from None
+
+
+def _built_in(kind: str, options: str) -> Reading:
+    is_map = kind == "topohub"
+    network = load_map(options) if is_map else BUILT_IN[kind](**_options(kind, options))
+    in_km = is_map or network.geographic
+    taken_from = {
+        "cost": "the map's lengths, in km" if in_km else "the generator",
+        "delay_ms": BY_KM if in_km else None,
+        "bandwidth_mbps": None,
+        "loss_percent": None,
+    }
+    return Reading(network, "topohub map" if is_map else "built-in", taken_from)
 
 
 def _file(source: str, folder: Path) -> Path:

@@ -42,7 +42,7 @@ def list_choices() -> int:
         "Policies that judge passing replies": [n for n in classes if n not in with_ticks],
         "Policies that also act at regular times": with_ticks,
         "Evictions, for a policy's key `eviction`": evictions.names(),
-        "Networks, for topology.source": [*BUILT_IN, "topohub:NAME"],
+        "Networks, for topology.source": [*BUILT_IN, "topohub:NAME", "FILE", "FILE.py:TOPO"],
         "Allocators and mixes, for swarms": [*allocators.names(), *MIXES],
     }
     for title, names in sections.items():

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from cachelab.topos.network import Network
+from cachelab.topos.readers.assembly import Reading
 from cachelab.topos.readers.internet import Relationships
-from cachelab.topos.sources import format_of, load_network
+from cachelab.topos.sources import read_source
 from cachelab.topos.support.errors import InputError
 
 from ..output.folder import write_new_file
@@ -24,6 +25,14 @@ _SPREADS = {
     "cost": "Cost",
     "delay_ms": "Delay (ms)",
     "bandwidth_mbps": "Mbit/s",
+    "loss_percent": "Loss (%)",
+}
+# Each figure's heading, and what holds if the source does not give it.
+_TAKEN = {
+    "cost": ("Costs", "each link costs 1"),
+    "delay_ms": ("Delays", "links have none"),
+    "bandwidth_mbps": ("Bandwidths", "links have no limit"),
+    "loss_percent": ("Loss", "links have none"),
 }
 
 
@@ -34,8 +43,8 @@ def describe(
         raise InputError(f"--relationships is {relationships!r}. Write all or peering.")
     if drawing is not None:
         _check_new_image(drawing)
-    network = load_network(source, Path(), cast(Relationships, relationships))
-    facts = _facts(network, format_of(source, Path()))
+    reading = read_source(source, Path(), cast(Relationships, relationships))
+    network, facts = reading.network, _facts(reading)
     if as_json:
         print(json.dumps(facts | ({"link_list": _links(network)} if all_links else {})))
     else:
@@ -49,18 +58,20 @@ def describe(
         err.print(f"Wrote {printable(str(drawing))}.")
 
 
-def _facts(network: Network, kind: str) -> dict[str, Any]:
-    links = network.links
+def _facts(reading: Reading) -> dict[str, Any]:
+    network, links = reading.network, reading.network.links
     degrees = Counter(end for link in links for end in (link.source, link.target))
     return {
         "nodes": len(network.names),
         "links": len(links),
-        "format": kind,
+        "format": reading.format,
+        "taken_from": reading.taken_from,
         "nodes_with_coordinates": sum(position is not None for position in network.positions),
         "degree": _spread([degrees[node] for node in network.nodes]),
         "cost": _spread([cost for link in links for cost in (link.cost, link.reverse_cost)]),
         "delay_ms": _spread([link.delay_ms for link in links]),
         "bandwidth_mbps": _spread([link.bandwidth_mbps for link in links if link.bandwidth_mbps]),
+        "loss_percent": _spread([link.loss_percent for link in links if link.loss_percent]),
         "names": network.names,
     }
 
@@ -80,14 +91,21 @@ def _links(network: Network) -> list[dict[str, Any]]:
             "reverse_cost": link.reverse_cost,
             "delay_ms": link.delay_ms,
             "bandwidth_mbps": link.bandwidth_mbps,
+            "loss_percent": link.loss_percent,
         }
         for link in network.links
     ]
 
 
 def _show_summary(network: Network, facts: dict[str, Any]) -> None:
-    out.print(f"{facts['nodes']:,} nodes, {facts['links']:,} links", style="bold")
+    counts = (
+        f"{facts[key]:,} {key[:-1] if facts[key] == 1 else key}" for key in ("nodes", "links")
+    )
+    out.print(", ".join(counts), style="bold")
     out.print(f"Format: {facts['format']}")
+    for key, (title, otherwise) in _TAKEN.items():
+        words = facts["taken_from"][key]
+        out.print(f"{title}: {printable(words) if words else f'not given, so {otherwise}'}")
     out.print(f"Nodes with coordinates: {facts['nodes_with_coordinates']:,}")
     more = len(network.names) - _MOST_NAMES_SHOWN
     names = printable(", ".join(network.names[:_MOST_NAMES_SHOWN]))
@@ -99,9 +117,10 @@ def _show_summary(network: Network, facts: dict[str, Any]) -> None:
 
 
 def _show_links(network: Network) -> None:
-    rows = [["From", "To", "Cost", "Cost back", "Delay (ms)", "Mbit/s"]]
+    rows = [["From", "To", "Cost", "Cost back", "Delay (ms)", "Mbit/s", "Loss (%)"]]
     rows += [[_cell(value) for value in link.values()] for link in _links(network)]
-    show_table("Links", rows)
+    has_loss = any(link.loss_percent for link in network.links)
+    show_table("Links", rows if has_loss else [row[:-1] for row in rows])
 
 
 def _cell(value: str | float | None) -> str:

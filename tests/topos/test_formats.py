@@ -102,7 +102,67 @@ CCH = """1 @Bern,+Switzerland + bb\t(1) &1 -> <2> {-9}  =a.example r0
 3 @? (1) -> <2> =192.0.2.1 r1
 -9 =c.example r1
 """
+INET = "3 2\n0\t0\t0\n1\t1\t0\n2\t1\t2\n0\t1\t7\n1\t2\t3\n"
+BRITE = """Topology: ( 3 Nodes, 2 Edges )
+Model (3 - ASWaxman):  3 100 10 1  2  0.15 0.2 1 1 10.0 1024.0
+
+Nodes: (3)
+0 0.00 0.00 1 1 0 AS_NODE
+1 1.00 0.00 2 2 1 AS_NODE
+2 1.00 2.00 1 1 2 AS_NODE
+
+Edges: (2):
+0 0 1 600.0 2.0 4.5E-1 0 1 E_AS U
+1 1 2 800.0 -1.00 10.0 1 2 E_AS U
+"""
+DOT = """/* from, to */ strict graph "a net"
+{
+  graph [rankdir=LR, delay_unit=us]; edge [weight=7]
+  z [label="Zür" + "ich", pos="0,0!"]; Bern [pos="1,0" label=<<b>B</b>>]  // the capital
+  z:eth0 -- "Bern":"eth 1":n [delay=2000, bw=1Gbps]
+  subgraph south { node [pos="1,2"]; edge [weight=3]; Bern -- { Basel } }
+  Basel -- Bern [delay="5 ms"]
+}
+"""
+NODE_LINK = """{"directed": false, "graph": {"capacity_unit": "Gb"},
+"nodes": [{"id": 0, "name": "Zürich", "pos": [0, 0]},
+  {"id": "Bern", "x": 1, "y": 0}, {"id": [1, 2], "label": "Basel", "pos": [1, 2]}],
+"edges": [{"source": 0, "target": "Bern", "weight": 7, "delay": "2ms", "capacity": 1},
+  {"source": "Bern", "target": [1, 2], "weight": 3, "delay_ms": 5, "capacity": null}]}
+"""
+MINIEDIT = """{"application": {"ipBase": "10.0.0.0/8"},
+"controllers": [{"opts": {"hostname": "c0"}, "x": "5.0", "y": "5.0"}],
+"hosts": [{"number": "1", "opts": {"hostname": "Zürich"}, "x": "0.0", "y": "0.0"}],
+"links": [{"dest": "s2", "opts": {"bw": 1000, "delay": "2ms", "speedup": 5}, "src": "Zürich"},
+  {"dest": "r3", "opts": {}, "src": "s2"}],
+"switches": [{"number": "2", "opts": {"controllers": ["c0"]}, "x": "1.0", "y": "0.0"},
+  {"number": "3", "opts": {"hostname": "r3", "switchType": "legacyRouter"}, "x": 1, "y": -2}],
+"version": "2"}
+"""
+CCNSIM = """package networks;
+network line extends base_network {
+  parameters:
+    n = 3;  // node[0].face++ <--> node[2].face++;
+    node_clients = "0,1";
+    @display("bgb=9,9");
+  types:
+    channel Fast extends ned.DatarateChannel { datarate = 1Gbps; delay = 2ms; }
+  connections allowunconnected:
+    node[0].face++ <--> Fast <-->node[1].face++;
+    for i = 0..n-2 {
+      node[i].face++ <--> { delay = 0.005s; } <--> node[i+1].face++ if i > 0;
+    }
+}
+"""
+STATED = [(0, 1, 7, 7, 2, 1000), (1, 2, 3, 3, 5, None)]
+PLACED = ("ndnSIM", "Inet", "BRITE", "DOT", "node-link JSON", "MiniEdit")
 CASES = {
+    "Inet": (INET, list("012"), [(0, 1, 7, 7, 0, None), (1, 2, 3, 3, 0, None)]),
+    "BRITE": (BRITE, list("012"), [(0, 1, 600, 600, 2, 0.45), (1, 2, 800, 800, 4, 10)]),
+    "DOT": (DOT, NAMES, STATED),
+    "node-link JSON": (NODE_LINK, NAMES, STATED),
+    "MiniEdit": (MINIEDIT, ["Zürich", "s2", "r3"], [(0, 1, 1, 1, 2, 1000), BY_HOP[1]]),
+    "ccnSim": (CCNSIM, list("012"), [(0, 1, 1, 1, 2, 1000), (1, 2, 1, 1, 5, None)]),
     "GraphML": (GRAPHML, NAMES, BY_LENGTH),
     "GML": (GML, NAMES, BY_LENGTH),
     "SNDlib": (SNDLIB, NAMES, BY_LENGTH),
@@ -149,7 +209,7 @@ def test_each_format_is_known_by_its_content(write, caplog, kind):
         network = read_network(path)
         assert (recognise(path).name, network.names) == (kind, names)
         assert figures(network) == [pytest.approx(link) for link in links]
-        assert network.positions == (SITES if links is BY_LENGTH or kind == "ndnSIM" else [])
+        assert network.positions == (SITES if links is BY_LENGTH or kind in PLACED else [])
     assert not caplog.messages
 
 
@@ -196,6 +256,7 @@ def test_a_figure_without_a_unit_is_not_guessed(write, caplog):
     assert "Use delay_ms" in caplog.text
 
 
+BY_PACKET = "ns3::RateErrorModel,ErrorUnit=ERROR_UNIT_PACKET,ErrorRate="
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 
 
@@ -225,6 +286,30 @@ ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
         ("a b {'weight': f()}\n", "1: .*cannot be read"),
         ("New York,Boston\n", "1: .*source,target"),
         ("a, b, 1\n", "1: .*source,target"),
+        (INET[:-6], "1: this counts 3 nodes and 2 links of an Inet file, but 3 and 1 follow"),
+        (INET.replace("1\t7", "1\t7\t9"), "5: .* where Inet has a link"),
+        (INET.replace("2\t3", "5\t3"), "6: a link leads to '5'"),
+        (BRITE[: BRITE.index("1 1 2 8")], "9: this counts 2 edges, but 1 follow"),
+        (BRITE[: BRITE.index("Edges: ")], "7: the file ends without"),
+        (BRITE.replace("600.0", "600,0"), "10: the length is '600,0'"),
+        (DOT[:-2], "7: the file ends within"),
+        (DOT + "graph { a -- b }", "9: the file holds several graphs"),
+        (DOT.replace("Basel --", "Basel ->"), "7: .* Write --"),
+        ("graph {\n core-1 -- core-2 }", "2: DOT splits 'core-1'"),
+        ('graph {\n a -- "b }', '2: this " is never closed'),
+        ("graph {\n a -- b [weight=x] }", "2: weight is 'x'"),
+        ("graph " + "{" * 1000, "1: subgraphs are nested"),
+        (NODE_LINK[:-9], "5: this is not valid JSON"),
+        (NODE_LINK + NODE_LINK, "6: .* holds one network"),
+        (CCNSIM[:-2], "14: the file ends within"),
+        (CCNSIM.replace("n = 3;", ""), "2: the nodes are not counted"),
+        (CCNSIM.replace("n-2", "n-1"), "12: a link leads to '3'"),
+        (CCNSIM.replace("> Fast", "> Slow"), "10: the channel 'Slow' is not defined"),
+        (CCNSIM.replace("i+1", "intuniform(0,2)"), "12: .* cannot be worked out"),
+        (CCNSIM.replace("i+1", "i/2*2"), "12: .* cannot be worked out"),
+        (CCNSIM.replace("n-2", "10^8"), "11: the loops take more than"),
+        (CCNSIM.replace("node[1]", "client[1]"), "10: .* is no link between nodes"),
+        (NDNSIM.replace(" 20", f" 20 {BY_PACKET}5"), "7: ErrorRate is '5'.* from 0 to 1"),
     ],
     ids=lambda value: value[:24],
 )
@@ -301,9 +386,9 @@ def test_damaged_files_give_a_sound_network_or_one_message(write, kind):
             assert len(set(outcome.names)) == len(outcome.within(0, 99)) == len(outcome.names)
             assert all(0 <= (x or 0) < math.inf for link in figures(outcome) for x in link)
         else:
-            form = (
-                r"net(, line \d+: .*\. [A-Z]|: this is not text|: there are no links|: no header)"
-            )
+            place = r"(, line \d+|, entry \d+ of \w+)"
+            whole = "this is not text|there are no links|no header|a number is|\\w+ is no list"
+            form = rf"net({place}: .*\. [A-Z]|: ({whole}))"
             assert re.search(form, str(outcome))
             assert "\n" not in str(outcome)
     assert outcomes == {True, False}
@@ -329,11 +414,28 @@ def test_damaged_files_give_a_sound_network_or_one_message(write, kind):
         ("other/ndnsim-topo-abilene.txt", 11, 14, 0),
         ("other/caida-as-rel-excerpt.txt", 1921, 2000, 10),
         ("other/sndlib-polska.txt", 12, 18, 0),
+        ("other/7018.r0.cch", 631, 2078, 0),
+        ("other/2914.r0.cch", 960, 2821, 0),
+        ("other/caida-peering-616.edges", 616, 2976, 0),
+        ("other/inet.txt", 3500, 6146, 0),
+        ("other/brite-bottomup.brite", 100, 200, 0),
+        ("other/ccnsim-geant.ned", 22, 37, 0),
+        ("other/ndnsim-topo-grid-3x3-loss.txt", 9, 12, 0),
     ],
 )
 def test_published_files_have_their_true_sizes(shared, name, nodes, links, links_outside):
     network = read_network(shared / "samples" / name)
     assert (len(set(network.names)), len(network.links)) == (nodes, links - links_outside)
+
+
+def test_one_link_of_ndnsims_grid_loses_nine_packets_in_ten(shared):
+    network = read_network(shared / "samples/other/ndnsim-topo-grid-3x3-loss.txt")
+    assert [link.loss_percent for link in network.links] == [90] + [0] * 11
+
+
+def test_brites_delays_are_its_lengths_at_the_speed_of_light(shared):
+    links = read_network(shared / "samples/other/brite-bottomup.brite").links
+    assert [k.delay_ms for k in links] == pytest.approx([k.cost / 299.792458 for k in links])
 
 
 def test_a_scenario_and_the_topo_command_keep_peering_links(write, capsys):

@@ -3,8 +3,9 @@ import pytest
 
 from cachelab import InputError
 from cachelab.topos.generators.builtin import tree
+from cachelab.topos.readers.files import read_network
 from cachelab.topos.readers.from_networkx import read_graph
-from cachelab.topos.readers.gml import gml_text, read_gml
+from cachelab.topos.readers.gml import gml_text
 from cachelab.topos.selectors import select
 from cachelab.topos.sources import load_network
 
@@ -22,7 +23,7 @@ def network(request, tmp_path, write):
     if request.param == "graph":
         return read_graph(graph())
     if request.param == "stored":
-        return read_gml(write("stored.gml", gml_text(read_graph(graph()))))
+        return read_network(write("stored.gml", gml_text(read_graph(graph()))))
     given = graph()
     for values in given.nodes.values():
         values |= {"load_factor": float(values.pop("Load Factor"))} if len(values) else {}

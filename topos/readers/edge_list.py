@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
-from ..builder import LinkRecord, build_network
-from ..network import Network
 from ..support.table import CsvTable
-from .graph import fold
+from .graph import Graph, fold
+from .link_attributes import LENGTHS
 
 log = logging.getLogger(__name__)
 
@@ -36,27 +34,28 @@ def is_header(line: str) -> bool:
     return {"source", "target"} <= set(map(column_called, re.split(r"[,;\t|]", line[:10_000])))
 
 
-def read_edge_list(path: Path) -> Network:
-    return build_network(
-        str(path), _records(CsvTable(path, _COLUMNS, ["source", "target"], _NUMERIC))
-    )
-
-
-def _records(table: CsvTable) -> Iterator[LinkRecord]:
+def read_edge_list(path: Path) -> Graph:
+    graph = Graph(str(path), directed=True, declares=False)
+    table = CsvTable(path, _COLUMNS, ["source", "target"], _NUMERIC, guesses={"cost": LENGTHS})
+    for heading in table.headings:
+        if heading and heading not in table.unused:
+            graph.wording[column_called(heading) or "cost"] = f"the column {heading}"
+    numeric = [column for column in _NUMERIC if table.has(column)]
     spellings: dict[str, set[str]] = {}
     for row in table:
         for name in (row["source"], row["target"]):
             spellings.setdefault(name.casefold(), set()).add(name)
-        numbers = [table.number(row, column) for column in _NUMERIC]
-        record = LinkRecord(row["source"], row["target"], *numbers)
-        if record.bandwidth_mbps == 0:
+        numbers = {column: table.number(row, column) for column in numeric}
+        if numbers.get("bandwidth_mbps") == 0:
             raise table.error("bandwidth_mbps is 0. Leave it empty for a link without a limit.")
-        if (record.loss_percent or 0) > 100:
+        if (numbers.get("loss_percent") or 0) > 100:
             raise table.error("loss_percent is over 100. Write a number from 0 to 100.")
-        yield record
+        graph.at = table.line
+        graph.add_link(row["source"], row["target"], numbers)
     if twins := next((names for names in spellings.values() if len(names) > 1), None):
         log.warning(
             "%s: %s differ only in letter case, and are separate nodes.",
             table.path,
             " and ".join(map(repr, sorted(twins))),
         )
+    return graph

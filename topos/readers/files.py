@@ -12,10 +12,11 @@ from typing import NamedTuple
 from ..network import Network
 from ..support.errors import InputError
 from ..support.text import open_binary, read_text
-from . import internet, ndn, pairs
+from . import ccnsim, dot, generated, internet, json_formats, ndn, pairs, unread
+from .assembly import Reading, assemble
 from .edge_list import is_header, read_edge_list
 from .gml import read_gml
-from .graph import data_lines, shown
+from .graph import Graph, data_lines, shown
 from .sndlib import read_sndlib
 from .xml_formats import read_graphml, read_sndlib_xml
 
@@ -27,7 +28,11 @@ _LINES_SEARCHED = 50
 
 class Format(NamedTuple):
     name: str
-    read: Callable[[Path], Network]
+    read: Callable[[Path], Graph]
+
+
+class PythonCodeError(InputError):
+    """The file is a program, which no guess may run."""
 
 
 AS_RELATIONSHIPS = Format("CAIDA AS relationships", internet.read_as_relationships)
@@ -38,16 +43,30 @@ _BY_KEYWORD = {
     r"(?i)router$": Format("ndnSIM", ndn.read_ndnsim),
     r"\?SNDlib|NODES\s*\($": Format("SNDlib", read_sndlib),
     r"(?i)graph\s*(\[|$)": Format("GML", read_gml),
+    generated.BRITE_START: Format("BRITE", generated.read_brite),
 }
+_JSON = re.compile(r'[\s\ufeff]*(\[\s*)?\{\s*["}]')
+_PYTHON = re.compile(
+    r"(?m)^(from [\w.]+ import [\w(*]|import mininet\b|topos ?= ?\{"
+    r"|(class|def) \w+ ?\(.*\) ?:[ \t]*(#|$))"
+)
 
 
 def read_network(path: Path, relationships: internet.Relationships = "all") -> Network:
+    return read_file(path, relationships).network
+
+
+def read_file(
+    path: Path, relationships: internet.Relationships = "all", needs_costs: bool = True
+) -> Reading:
     found = recognise(path)
     _refuse_if_large(path)
     if found is AS_RELATIONSHIPS:
-        return internet.read_as_relationships(path, relationships)
-    refuse_relationships(relationships, f"{path} ({found.name})")
-    return found.read(path)
+        graph = internet.read_as_relationships(path, relationships)
+    else:
+        refuse_relationships(relationships, f"{path} ({found.name})")
+        graph = found.read(path)
+    return assemble(graph, found.name, needs_costs)
 
 
 def refuse_relationships(relationships: internet.Relationships, source: str) -> None:
@@ -68,8 +87,27 @@ def recognise(path: Path) -> Format:
     lines = [line for _, line in numbered]
     number, first = numbered[0] if numbered else (1, "")
 
-    if re.match(r"<([?!]|(\w+:)?(graphml|network|html|svg|gexf)\b)", first):
+    if re.match(
+        r"<([?!]|(\w+:)?(?i:graphml|network|html|svg|gexf|topology|rspec|mx\w+|graph)\b)", first
+    ):
         return _xml_format(path, head)
+    if _JSON.match(head):
+        return _json_format(path)
+    # Any of these languages may hold a line that looks like the start of another format.
+    if _PYTHON.search(head) or (
+        path.suffix.lower() == ".py" and re.search(r"(?m)^import \w", head)
+    ):
+        raise PythonCodeError(
+            f"{path}, line 1: this is Python code, which is not run here. Use a file of data."
+        )
+    if dot.START.search(head):
+        return Format("DOT", dot.read_dot)
+    if ccnsim.START.search(head):
+        return Format("ccnSim", ccnsim.read_ccnsim)
+    unread.refuse_text(path, head)
+    # JSON allows nothing above it, and its reader says so.
+    if any(re.match(r'\{\s*("|$)', line) for line in lines[:3]):
+        return _json_format(path)
     if any(map(is_header, lines)):
         return _CSV
     for pattern, known in _BY_KEYWORD.items():
@@ -79,6 +117,8 @@ def recognise(path: Path) -> Format:
         return Format("Rocketfuel .cch", internet.read_rocketfuel)
     if internet.RELATIONSHIP.fullmatch(first):
         return AS_RELATIONSHIPS
+    if generated.is_inet(lines):
+        return Format("Inet", generated.read_inet)
     if pairs.PAIR.fullmatch(first[:10_000]):
         if any(",+" in line for line in lines):
             return Format("Rocketfuel .intra", pairs.read_intra)
@@ -92,7 +132,8 @@ def recognise(path: Path) -> Format:
     problem = f"{shown(first)} starts no known network format" if first else "there are no links"
     raise InputError(
         f"{path}, line {number}: {problem}. Start a CSV file with the line source,target; or use "
-        "GraphML, GML, SNDlib, Rocketfuel, CAIDA as-rel, Mini-NDN, ndnSIM or a networkx edge list."
+        "GraphML, GML, DOT, node-link JSON, SNDlib, Rocketfuel, CAIDA as-rel, Inet, BRITE, "
+        "Mini-NDN, ndnSIM, ccnSim, MiniEdit or a networkx edge list."
     )
 
 
@@ -101,9 +142,23 @@ def _xml_format(path: Path, head: str) -> Format:
         return Format("GraphML", read_graphml)
     if re.search(r"<(\w+:)?networkStructure\b", head):
         return Format("SNDlib XML", read_sndlib_xml)
+    unread.refuse_xml(path, head)
     raise InputError(
-        f"{path}, line 1: this is neither GraphML nor SNDlib's XML. Save the network as GraphML; "
-        "if this is a web page, download the raw file."
+        f"{path}, line 1: this is neither GraphML nor SNDlib's XML. Save the network as GraphML."
+    )
+
+
+def _json_format(path: Path) -> Format:
+    _refuse_if_large(path)
+    keys = json_formats.load_json(path).keys()
+    if "nodes" in keys and keys & {"links", "edges"}:
+        return Format("node-link JSON", json_formats.read_node_link)
+    if "links" in keys and keys & {"hosts", "switches"}:
+        return Format("MiniEdit", json_formats.read_miniedit)
+    unread.refuse_json(path, keys)
+    raise InputError(
+        f"{path}, line 1: this JSON is neither nodes and links nor MiniEdit's. Write it as in "
+        '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b"}]}'
     )
 
 

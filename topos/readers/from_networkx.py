@@ -7,6 +7,7 @@ from typing import Any
 
 from ..builder import check_size
 from ..network import Network
+from .assembly import assemble
 from .graph import Graph, shown
 
 # Stands for the graph wherever a source must be text.
@@ -19,19 +20,17 @@ def is_graph(value: object) -> bool:
     return networkx is not None and isinstance(value, networkx.Graph)
 
 
-def read_graph(given: Any) -> Network:
+def read_graph(given: Any, needs_costs: bool = True) -> Network:
     """Nodes are named by their keys."""
     check_size(GRAPH_SOURCE, len(given), given.number_of_edges())
     graph = Graph(GRAPH_SOURCE, given.is_directed())
     if not given:
         raise graph.error("it is empty. Add nodes and links.")
+    graph.attributes = given.graph
     for node, attributes in given.nodes(data=True):
-        graph.place = f"{GRAPH_SOURCE}, node {shown(node)}"
-        point = attributes.get("pos")
-        is_point = not isinstance(point, (str, dict)) and hasattr(point, "__len__")
-        graph.add_node(node, {**dict(zip("xy", point if is_point else ())), **attributes})
+        graph.at = f"node {shown(node)}"
+        graph.add_node(node, attributes)
     for source, target, attributes in given.edges(data=True):
-        graph.place = f"{GRAPH_SOURCE}, link {shown(source)} to {shown(target)}"
+        graph.at = f"link {shown(source)} to {shown(target)}"
         graph.add_link(source, target, attributes)
-    graph.place = GRAPH_SOURCE
-    return graph.network()
+    return assemble(graph, "networkx graph", needs_costs).network

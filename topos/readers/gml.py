@@ -16,17 +16,23 @@ _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"\x1a\ufeff]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _ENTITY = re.compile(r"&#(\d{1,7});|&#x[\da-fA-F]{1,6};|&\w{1,32};")
 _MAX_DEPTH = 100
+_OWN_KEYS = {
+    *("graph", "directed", "node", "id", "label", "name"),
+    *("edge", "source", "target", "graphics", "x", "y"),
+}
 
 
-def read_gml(path: Path) -> Network:
+def read_gml(path: Path) -> Graph:
     graph = Graph(str(path))
-    graphs, is_zoo = 0, False
+    graphs = 0
     for keys, values in _lists(graph, read_text(path)):
         if keys == ["graph"]:
             graphs += 1
             if graphs > 1:
                 raise graph.error("the file holds several graphs. Keep one.")
-            graph.directed, is_zoo = values.get("directed") == "1", "geolocation" in values
+            graph.directed, graph.attributes = values.get("directed") == "1", values
+            # The Zoo's files are known by this attribute.
+            graph.expects_costs = "geolocation" in map(fold, values)
         elif keys == ["graph", "node"]:
             label = values.get("label") or values.get("name")
             graph.add_node(_required(graph, values, "id"), values, label)
@@ -35,7 +41,7 @@ def read_gml(path: Path) -> Network:
             graph.add_link(source, target, values)
         elif keys[-1] in ("node", "edge") and keys[-2:-1] in ([], ["node"], ["edge"]):
             raise graph.error(f"this {keys[-1]} is not directly in the graph. Check the brackets.")
-    return graph.network(expects_costs=is_zoo)
+    return graph
 
 
 def gml_text(network: Network) -> str:
@@ -82,10 +88,10 @@ def _lists(graph: Graph, text: str) -> Iterator[tuple[list[str], dict[str, str]]
         token = match[0]
         if token[0] == "#":
             continue
-        graph.line = line = line + text.count("\n", counted, match.start())
+        graph.at = line = line + text.count("\n", counted, match.start())
         counted = match.start()
         if key is None and token == "]" and keys:
-            graph.line, values = opened.pop()
+            graph.at, values = opened.pop()
             yield keys, values
             if keys.pop() == "graphics" and "x" in values and "y" in values:
                 opened[-1][1].update(x=values["x"], y=values["y"])
@@ -95,7 +101,8 @@ def _lists(graph: Graph, text: str) -> Iterator[tuple[list[str], dict[str, str]]
                     f"{shown(token)} stands where a key should. Check the quotes and brackets."
                 )
             # A user's own `ID` or `Source` must not displace GML's.
-            key = token if fold(token) in opened[-1][1] else fold(token)
+            is_gmls = fold(token) in _OWN_KEYS and fold(token) not in opened[-1][1]
+            key = fold(token) if is_gmls else token
         elif token == "[" and len(keys) < _MAX_DEPTH:
             keys.append(key)
             opened.append((line, {}))

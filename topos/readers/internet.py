@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from ..network import Network
 from ..support.errors import InputError
 from ..support.text import read_text
 from .graph import Graph, shown
@@ -22,7 +21,7 @@ _PEERS = "0"
 _NEIGHBOUR = re.compile(r"<(\d+)>|\{-?\d+\}")
 
 
-def read_rocketfuel(path: Path) -> Network:
+def read_rocketfuel(path: Path) -> Graph:
     """A .cch file. Routers are named by their number, and links to other networks are skipped."""
     graph = Graph(str(path), directed=True)
     for line in graph.lines(read_text(path)):
@@ -36,10 +35,10 @@ def read_rocketfuel(path: Path) -> Network:
         graph.add_node(router[1], {})
         for neighbour in filter(None, _NEIGHBOUR.findall(router[2])):
             graph.add_link(router[1], neighbour, {})
-    return graph.network()
+    return graph
 
 
-def read_as_relationships(path: Path, relationships: Relationships = "all") -> Network:
+def read_as_relationships(path: Path, relationships: Relationships = "all") -> Graph:
     """CAIDA's as-rel and as-rel2. Every relationship that is kept is a link of cost 1."""
     graph, has_links = Graph(str(path), declares=False), False
     for line in graph.lines(read_text(path)):
@@ -53,4 +52,4 @@ def read_as_relationships(path: Path, relationships: Relationships = "all") -> N
             f"{path}: there is no peering link, such as 1|2|0. Keep all relationships, or use "
             "another file."
         )
-    return graph.network()
+    return graph

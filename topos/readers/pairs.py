@@ -8,7 +8,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..network import Network
 from ..support.table import clean_name
 from ..support.text import read_text
 from .edge_list import column_called
@@ -22,7 +21,7 @@ _NUMPY_NUMBER = re.compile(r"np\.\w{1,12}\(([^()]{0,40})\)")
 _LONGEST_LINE = 10_000
 
 
-def read_pairs(path: Path, cost_is_delay: bool = False) -> Network:
+def read_pairs(path: Path, cost_is_delay: bool = False) -> Graph:
     graph = Graph(str(path), directed=True, declares=False)
     columns = ["cost"]
     for count, line in enumerate(graph.lines(read_text(path), "#%")):
@@ -35,6 +34,7 @@ def read_pairs(path: Path, cost_is_delay: bool = False) -> Network:
             and list(map(column_called, pair.groups()[:2])) == ["source", "target"]
         ):
             columns = cells
+            graph.wording = {cell: f"the column {cell}" for cell in cells}
             continue
         if not pair or (len(cells) > len(columns) and not rest.startswith("{")):
             raise graph.error(
@@ -42,15 +42,29 @@ def read_pairs(path: Path, cost_is_delay: bool = False) -> Network:
                 "the header source,target."
             )
         figures = _dictionary(graph, rest) if rest.startswith("{") else dict(zip(columns, cells))
+        if cells and not rest.startswith("{"):
+            graph.wording.setdefault("cost", "the third column")
         if cost_is_delay:
             figures["delay_ms"] = figures.get("cost")
+            graph.wording["delay_ms"] = "the third column, since the file is named for latencies"
         graph.add_link(clean_name(pair[1].strip('"')), clean_name(pair[2].strip('"')), figures)
-    return graph.network()
+    _warn_of_counts(graph)
+    return graph
 
 
-def read_intra(path: Path) -> Network:
+def read_intra(path: Path) -> Graph:
     # Only its name tells a file of latencies from one of weights.
     return read_pairs(path, cost_is_delay="latenc" in path.name.lower())
+
+
+def _warn_of_counts(graph: Graph) -> None:
+    """Many programs write the numbers of nodes and links above the links."""
+    first = graph.edges[0] if graph.edges else None
+    if first and not first.names and first.target == str(len(graph.edges) - 1):
+        nodes = {end for edge in graph.edges[1:] for end in (edge.source, edge.target)}
+        if first.source == str(len(nodes)) and nodes:
+            graph.at = first.at
+            graph.warn("this is read as a link. If it counts the nodes and links, remove it.")
 
 
 def _dictionary(graph: Graph, text: str) -> dict[Any, Any]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..builder import check_size
 from ..geography import on_globe
-from ..network import Network, Position
+from ..network import Position
 from ..support.text import read_text
 from .graph import Graph, shown
 
@@ -19,12 +19,12 @@ _LINK = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*([^\s()]*).*
 
 
 class NodeRecord(NamedTuple):
-    line: int
+    at: int | str
     name: str
     position: Position | None
 
 
-def read_sndlib(path: Path) -> Network:
+def read_sndlib(path: Path) -> Graph:
     graph = Graph(str(path))
     sites: list[NodeRecord] = []
     section = ""
@@ -34,13 +34,11 @@ def read_sndlib(path: Path) -> Network:
         elif line == ")":
             if section == "LINKS":
                 add_sites(graph, sites)
-                return graph.network(expects_costs=True)
+                return graph
             section = ""
         elif section == "NODES" and (node := _NODE.fullmatch(line)):
             sites.append(
-                NodeRecord(
-                    graph.line, node[1], graph.position(node[2], node[3]) if node[2] else None
-                )
+                NodeRecord(graph.at, node[1], graph.position(node[2], node[3]) if node[2] else None)
             )
             check_size(graph.where, len(sites), 0)
         elif section == "LINKS" and (link := _LINK.fullmatch(line)):
@@ -53,7 +51,9 @@ def read_sndlib(path: Path) -> Network:
 
 def add_sites(graph: Graph, sites: Sequence[NodeRecord], on_plane: bool = False) -> None:
     """Adds the nodes. Some networks have pixels for degrees."""
+    graph.wording = {"bandwidth_mbps": "the pre-installed capacity"}
+    graph.expects_costs = True
     on_plane = on_plane or not all(on_globe(position) for *_, position in sites if position)
     axes = ("x", "y") if on_plane else ("longitude", "latitude")
-    for graph.line, name, position in sites:
+    for graph.at, name, position in sites:
         graph.add_node(name, dict(zip(axes, position or ())))

@@ -9,10 +9,9 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from ..builder import check_size
-from ..network import Network
 from ..support.table import clean_name
 from ..support.text import open_binary, read_text
-from .graph import Graph, fold, shown
+from .graph import Graph, fold, label_in, shown
 from .sndlib import NodeRecord, add_sites
 
 _BLOCK = 1 << 20
@@ -28,40 +27,41 @@ class _Element(NamedTuple):
     texts: dict[str, str]
 
 
-def read_graphml(path: Path) -> Network:
+def read_graphml(path: Path) -> Graph:
     graph = Graph(str(path))
     meanings: dict[str, str] = {}
-    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+    defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
     graphs = 0
     for element in _elements(graph, path, {"key", "graph", "node", "edge", "hyperedge"}):
         tag, attributes, _, texts = element
         if tag == "key":
             key = _required(graph, element, "id")
-            meanings[key] = fold(attributes.get("attr.name", key))
+            meanings[key] = attributes.get("attr.name", key)
             for kind, values in defaults.items():
                 if "key/default" in texts and attributes.get("for", "all") in (kind, "all"):
                     values[meanings[key]] = texts["key/default"]
-        elif tag == "graph":
+            continue
+        values = defaults.get(tag, {}) | {meanings.get(k, k): v for k, v in texts.items()}
+        if tag == "graph":
             graphs += 1
             graph.directed = attributes.get("edgedefault") == "directed"
+            graph.attributes = values
             if graphs > 1:
                 raise graph.error("the file holds several graphs or groups. Save one flat graph.")
         elif tag == "hyperedge":
             raise graph.error("a <hyperedge> is no link. Write an <edge> for each pair.")
+        elif tag == "node":
+            drawn = next((v for k, v in texts.items() if k.endswith("/NodeLabel")), None)
+            graph.add_node(_required(graph, element, "id"), values, label_in(values) or drawn)
         else:
-            values = defaults[tag] | {meanings.get(k) or fold(k): v for k, v in texts.items()}
-            if tag == "node":
-                drawn = next((v for k, v in texts.items() if k.endswith("/NodeLabel")), None)
-                label = values.get("label") or values.get("name") or drawn
-                graph.add_node(_required(graph, element, "id"), values, label)
-            else:
-                source, target = (_required(graph, element, end) for end in ("source", "target"))
-                graph.add_link(source, target, values)
+            source, target = (_required(graph, element, end) for end in ("source", "target"))
+            graph.add_link(source, target, values)
     # The Zoo's files, known by this attribute, are expected to have lengths.
-    return graph.network(expects_costs="geolocation" in meanings.values())
+    graph.expects_costs = "geolocation" in map(fold, meanings.values())
+    return graph
 
 
-def read_sndlib_xml(path: Path) -> Network:
+def read_sndlib_xml(path: Path) -> Graph:
     graph = Graph(str(path))
     sites, on_plane = [], False
     for element in _elements(graph, path, {"nodes", "node", "link"}):
@@ -71,7 +71,7 @@ def read_sndlib_xml(path: Path) -> Network:
         elif element.tag == "node":
             x, y = texts.get("coordinates/x"), texts.get("coordinates/y")
             position = graph.position(x, y) if x and y else None
-            sites.append(NodeRecord(graph.line, _required(graph, element, "id"), position))
+            sites.append(NodeRecord(graph.at, _required(graph, element, "id"), position))
             check_size(graph.where, len(sites), 0)
         elif "link/source" in texts and "link/target" in texts:
             capacity = {"bandwidth_mbps": texts.get("preInstalledModule/capacity")}
@@ -79,7 +79,7 @@ def read_sndlib_xml(path: Path) -> Network:
         else:
             raise graph.error("this <link> lacks an end. Give it a <source> and a <target>.")
     add_sites(graph, sites, on_plane)
-    return graph.network(expects_costs=True)
+    return graph
 
 
 def _required(graph: Graph, element: _Element, name: str) -> str:
@@ -98,7 +98,7 @@ def _elements(graph: Graph, path: Path, wanted: Collection[str]) -> Iterator[_El
     finished: list[_Element] = []
 
     def refuse(problem: str) -> None:
-        graph.line = parser.CurrentLineNumber
+        graph.at = parser.CurrentLineNumber
         raise graph.error(problem)
 
     def start(name: str, attributes: dict[str, str]) -> None:
@@ -137,13 +137,13 @@ def _elements(graph: Graph, path: Path, wanted: Collection[str]) -> Iterator[_El
         try:
             parser.Parse(text[offset : offset + _BLOCK], offset + _BLOCK > len(text))
         except expat.ExpatError as error:
-            graph.line = error.lineno
+            graph.at = error.lineno
             raise graph.error(
                 f"this is not valid XML: {expat.ErrorString(error.code)}. "
                 "Correct the line, or check that the file is whole."
             ) from None
         for element in finished:
-            graph.line = element.line
+            graph.at = element.line
             yield element
         finished.clear()
 
