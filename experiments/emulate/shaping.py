@@ -27,6 +27,7 @@ class _Figure(NamedTuple):
 
 
 _FIGURES = {
+    # tc takes rates of 64 bits, but Mininet ignores any above TCIntf.bwParamMax.
     "bandwidth": _Figure("bandwidth_mbps", "htb", 0.001, 1000, "Mbit/s"),
     "delay": _Figure("delay_ms", "netem", 0, 10_000, "ms"),
     "loss": _Figure("loss_percent", "netem", 0, 100, "percent"),
@@ -43,6 +44,8 @@ class Shaping:
         # Each of these counts links, by figure.
         self._given, self._asked = Counter[str](), Counter[str]()
         self._left_out = {name: Counter[str]() for name in _FIGURES}
+        # The links whose value is out of range, by figure and reason.
+        self._out_of_range: dict[tuple[str, str], list[Link]] = {}
         for link in network.links + network.origin_links:
             for name, figure in _FIGURES.items():
                 if value := getattr(link, figure.attribute):
@@ -52,7 +55,11 @@ class Shaping:
         self._given[name] += 1
         unwanted = self._why_unwanted(name)
         self._asked[name] += not unwanted
-        if reason := unwanted or self._why_impossible(_FIGURES[name], value):
+        figure = _FIGURES[name]
+        if not unwanted and (beyond := _beyond_range(figure, value)):
+            self._left_out[name][beyond] += 1
+            self._out_of_range.setdefault((name, beyond), []).append(link)
+        elif reason := unwanted or self._why_impossible(figure):
             self._left_out[name][reason] += 1
         else:
             self._applied.setdefault(link, {})[name] = value
@@ -64,11 +71,7 @@ class Shaping:
             return f"the pace is {self._pace}, and emulation.shape is not set"
         return None
 
-    def _why_impossible(self, figure: _Figure, value: float) -> str | None:
-        if value > figure.most:
-            return f"over {figure.most:,} {figure.unit}"
-        if value < figure.least:
-            return f"under {figure.least} {figure.unit}"
+    def _why_impossible(self, figure: _Figure) -> str | None:
         return None if self._has_queue(figure.queue) else _lacks(figure.queue)
 
     def summary(self) -> dict[str, Any]:
@@ -90,6 +93,17 @@ class Shaping:
                     f"{_lacks(queue)}, so the run goes without {' and '.join(lost)}. "
                     f"Use a kernel with the module sch_{queue}, or set emulation.shape = false."
                 )
+        network = self._experiment.setting.network
+        for (name, beyond), links in self._out_of_range.items():
+            figure, first = _FIGURES[name], links[0]
+            kinds = sorted({"origin_" * (link.source == network.origin) for link in links})
+            keys = " and ".join(f"topology.{kind}{figure.attribute}" for kind in kinds)
+            bound = f"at most {figure.most}" if "over" in beyond else f"at least {figure.least}"
+            yield (
+                f"the {name} of {len(links)} link(s) is {beyond}, which cannot be shaped, so they "
+                f"run without it. The first is {network.name(first.source)} to "
+                f"{network.name(first.target)}. Set {keys} to {bound}, or emulation.shape = false."
+            )
 
     def link_options(self) -> dict[Link, dict[str, Any]]:
         """For `CacheTopo`."""
@@ -124,6 +138,12 @@ class Shaping:
         # Twice the burst, since a window doubles before it is acknowledged in full.
         wait_ms = min(2 * burst_bytes * 8 / (min(rates) * 1000), _LONGEST_WAIT_MS)
         return f"rto_min {wait_ms:.0f}ms" if wait_ms > _USUAL_WAIT_MS else ""
+
+
+def _beyond_range(figure: _Figure, value: float) -> str | None:
+    if value > figure.most:
+        return f"over {figure.most:,} {figure.unit}"
+    return f"under {figure.least} {figure.unit}" if value < figure.least else None
 
 
 def _lacks(queue: str) -> str:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from cachelab.experiments import InputError
@@ -48,6 +50,40 @@ def test_without_netem_bandwidth_is_still_shaped(plan):
     }
     [warning] = planned.warnings()
     assert "the delay of 2 link(s) and the loss of 2 link(s)" in warning
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("bandwidth_mbps", 10_000, "bandwidth of 2 link(s) is over 1,000 Mbit/s"),
+        ("origin_bandwidth_mbps", 1000.5, "bandwidth of 3 link(s) is over 1,000 Mbit/s"),
+        ("delay_ms", 10_001, "delay of 2 link(s) is over 10,000 ms"),
+    ],
+)
+def test_a_value_that_cannot_be_shaped_gets_a_warning_whose_advice_works(plan, key, value, words):
+    def planned(figures, shape=True):
+        scenario = {"topology": {"source": "line:3", **figures}, "emulation": {"shape": shape}}
+        return plan(["htb", "netem"], scenario)
+
+    [warning] = planned({key: value}).warnings()
+    assert words in warning
+    advised, most = re.search(r"Set topology\.(\w+) to at most (\d+)", warning).groups()
+    mended = planned({key: value, advised: int(most)})
+    assert (list(mended.warnings()), len(mended.link_options()) >= 2) == ([], True)
+    assert list(planned({key: value}, shape=False).warnings()) == []
+
+
+def test_a_link_too_slow_to_shape_is_named(plan, write):
+    links = write("links.csv", "source,target,bandwidth_mbps\na,b,5\nb,c,0.0005\n")
+    [warning] = plan(["htb"], {"topology": {"source": str(links)}}).warnings()
+    assert re.search(r"1 link.* under 0.001 Mbit/s.* b to c.* at least 0.001", warning)
+
+
+def test_the_fastest_shaped_link_is_the_fastest_that_mininet_takes(plan):
+    most = pytest.importorskip("mininet.link").TCIntf.bwParamMax
+    for mbps, shaped in ((most, 1), (most + 0.001, 0)):
+        planned = plan(["htb"], {"topology": {"source": "line:2", "bandwidth_mbps": mbps}})
+        assert len(planned.link_options()) == shaped
 
 
 def test_the_demo_shapes_nothing_and_warns_of_nothing(plan):
