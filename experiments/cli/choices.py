@@ -14,6 +14,7 @@ from cachelab.cache_app.policies.parameters import parameters_of
 from cachelab.cache_app.policies.registry import POLICIES, evictions, policies
 from cachelab.cache_app.swarms.registry import allocators
 from cachelab.topos.generators.builtin import BUILT_IN
+from cachelab.topos.readers.files import FORMATS
 from cachelab.topos.sources import default_options
 from cachelab.topos.support.errors import InputError, suggest
 
@@ -33,6 +34,11 @@ _MISSES = {
     "direct": "to the origin",
     "hash": "to the object's responsible cache",
 }
+_OWN_NETWORKS = {
+    "FILE": f"The path of a file, whose format is told from its content: {FORMATS}.",
+    "FILE.py:TOPO": "A Mininet Topo class, or a key of the file's `topos`, as for `mn --custom`. "
+    "Naming it runs the file.",
+}
 
 
 def list_choices() -> int:
@@ -42,7 +48,7 @@ def list_choices() -> int:
         "Policies that judge passing replies": [n for n in classes if n not in with_ticks],
         "Policies that also act at regular times": with_ticks,
         "Evictions, for a policy's key `eviction`": evictions.names(),
-        "Networks, for topology.source": [*BUILT_IN, "topohub:NAME", "FILE", "FILE.py:TOPO"],
+        "Networks, for topology.source": [*BUILT_IN, "topohub:NAME", *_OWN_NETWORKS],
         "Allocators and mixes, for swarms": [*allocators.names(), *MIXES],
     }
     for title, names in sections.items():
@@ -54,6 +60,9 @@ def list_choices() -> int:
 
 def explain(name: str) -> int:
     """Everything of this name: lfu is both a policy and an eviction."""
+    if name in _OWN_NETWORKS:
+        _heading(f"{name} is a network", textwrap.fill(_OWN_NETWORKS[name], _WIDTH))
+        return DONE
     found = [kind for kind, registry in _REGISTRIES.items() if name in registry.names()]
     for kind in ["a policy"] if is_in_file(name) else found:
         _explain_class(name, kind, _REGISTRIES[kind])

@@ -168,7 +168,8 @@ class _Reader:
             values["bandwidth_mbps"] = graph.megabits(values.pop("datarate"))
         if "per" in values:
             values["loss_percent"] = graph.share_as_percent("per", values.pop("per"))
-        graph.add_link(*(str(self._value(end, counters)) for end in (source, target)), values)
+        first, second = (str(self._value(end, counters)) for end in (source, target))
+        graph.add_link(first, second, values)
 
     def _channel(self, name: str) -> dict[str, str]:
         """Its settings, with those that it inherits."""

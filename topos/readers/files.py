@@ -20,6 +20,10 @@ from .graph import Graph, data_lines, shown
 from .sndlib import read_sndlib
 from .xml_formats import read_graphml, read_sndlib_xml
 
+FORMATS = (
+    "GraphML, GML, DOT, node-link JSON, SNDlib, Rocketfuel, CAIDA as-rel, Inet, BRITE, Mini-NDN, "
+    "ndnSIM, ccnSim, MiniEdit or an edge list"
+)
 MAX_FILE_BYTES = 128 << 20
 _BLOCK = 1 << 20
 # CAIDA's comments alone take hundreds of lines, so these count only lines with data.
@@ -132,8 +136,7 @@ def recognise(path: Path) -> Format:
     problem = f"{shown(first)} starts no known network format" if first else "there are no links"
     raise InputError(
         f"{path}, line {number}: {problem}. Start a CSV file with the line source,target; or use "
-        "GraphML, GML, DOT, node-link JSON, SNDlib, Rocketfuel, CAIDA as-rel, Inet, BRITE, "
-        "Mini-NDN, ndnSIM, ccnSim, MiniEdit or a networkx edge list."
+        f"{FORMATS}."
     )
 
 
