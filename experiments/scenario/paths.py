@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from cachelab.cache_app.plugins import is_in_file
-from cachelab.topos.sources import is_built_in
+from cachelab.topos.sources import is_built_in, split_source
 
-_PATH_KEYS = {"topology": ["source"], "workload": ["file", "popularity"], "catalog": ["folder"]}
+_PATH_KEYS = {"workload": ["file", "popularity"], "catalog": ["folder"]}
 
 
 def with_paths(scenario: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
@@ -17,8 +17,12 @@ def with_paths(scenario: dict[str, Any], change: Callable[[str], str]) -> dict[s
         for table in _tables(scenario.get(section), "users"):
             for key in keys:
                 value = table.get(key)
-                if isinstance(value, str) and not (key == "source" and is_built_in(value)):
+                if isinstance(value, str):
                     table[key] = change(value) if value or key == "folder" else value
+    for table in _tables(scenario.get("topology"), ""):
+        if isinstance(source := table.get("source"), str) and source and not is_built_in(source):
+            file, call = split_source(source)
+            table["source"] = change(file) + call
     for table in _tables(scenario.get("policy"), "group"):
         for key in ("name", "eviction"):
             if isinstance(table.get(key), str) and is_in_file(table[key]):

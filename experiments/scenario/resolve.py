@@ -14,7 +14,7 @@ from cachelab.topos.network import Link, Network
 from cachelab.topos.readers.files import refuse_relationships
 from cachelab.topos.readers.from_networkx import GRAPH_SOURCE, is_graph, read_graph
 from cachelab.topos.selectors import select
-from cachelab.topos.sources import is_built_in, load_network
+from cachelab.topos.sources import is_built_in, load_network, split_source
 from cachelab.topos.support.errors import suggest
 
 from ..model.experiment import Experiment, longest_run
@@ -150,14 +150,18 @@ def _take_graph(document: Document) -> Any:
 
 
 def _network(document: Document, section: TopologySection, graph: Any) -> Network:
+    needs_costs = section.cost is None
     with document.at("topology", "source"):
         if graph is None:
-            network = load_network(section.source, document.folder, section.relationships)
+            network = load_network(
+                section.source, document.folder, section.relationships, needs_costs
+            )
         else:
             refuse_relationships(section.relationships, "a networkx graph")
-            network = read_graph(graph)
+            network = read_graph(graph, needs_costs)
     if graph is None and not is_built_in(section.source):
-        section.source = os.path.abspath(document.folder / os.path.expanduser(section.source))
+        file, call = split_source(section.source)
+        section.source = os.path.abspath(document.folder / os.path.expanduser(file)) + call
     has_producers = section.origin == "producers"
     if section.producers is not None and not has_producers:
         raise document.error(("topology", "producers"), 'this needs origin = "producers".')
