@@ -24,9 +24,11 @@ from cachelab.cache_app.daemon.upstream import Upstream
 from cachelab.cache_app.http.client import Endpoint
 from cachelab.cache_app.http.server import Handler, Limits, serve
 from cachelab.cache_app.node import Node, NodeSpec
+from cachelab.cache_app.policies import Request
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.site import Site
+from cachelab.topos.addresses import Role
 
 HOST = "127.0.0.1"
 ROOT = Path(__file__).parent.parent
@@ -80,7 +82,8 @@ def handler(setup: Setup, site: Site) -> Handler:
     return front(setup, site).handle
 
 
-def front(setup: Setup, site: Site, number: int = 0) -> Front:
+def front(setup: Setup, site: Site, number: int = 0, origin_port: int | None = None) -> Front:
+    """What must go straight to the origin goes to `origin_port`, or else like any miss."""
     assert setup.upstream is not None
     catalog = _catalog(setup)
     policy = PolicySpec(setup.policy, setup.policy, {})
@@ -89,12 +92,16 @@ def front(setup: Setup, site: Site, number: int = 0) -> Front:
         catalog,
     )
     above = Endpoint(HOST, HOST, setup.upstream)
+    origin = Endpoint(HOST, HOST, origin_port or setup.upstream)
+
+    def locate(request: Request, role: Role, cache: int | None) -> Endpoint:
+        return origin if role == Role.FETCH_FROM_ORIGIN else above
 
     def announce() -> None:
         node.take_announcement()
 
-    cache = Cache(node, Upstream(catalog, lambda *_: above, False), announce)
-    return Front(node, cache, site, [f"n{n}" for n in range(NODES)], Inquirer(above, above))
+    cache = Cache(node, Upstream(catalog, locate, False), announce)
+    return Front(node, cache, site, [f"n{n}" for n in range(NODES)], Inquirer(above, origin))
 
 
 def _catalog(setup: Setup) -> Catalog:

@@ -34,6 +34,13 @@ class SiteNames(Names):
             self.learn(known)
         return known
 
+    def stored_answer(self, question: Question) -> Answer | None:
+        if not self._site.server_port:
+            obj = self._site.object_at(question.target)
+            if obj is not None and obj < len(self._catalog):
+                self.of_file(obj)
+        return super().stored_answer(question)
+
     def lacks(self, obj: int) -> bool:
         return bool(self._site.server_port) and obj not in self._described
 

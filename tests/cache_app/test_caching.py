@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from cachelab.cache_app.http.caching import fresh_seconds
+from cachelab.cache_app.http.caching import lifetime
 
 
 @pytest.mark.parametrize(
@@ -17,10 +17,11 @@ from cachelab.cache_app.http.caching import fresh_seconds
         (200, {"expires": "-1"}, 0),
         (200, {"cache-control": "max-age=60, No-Store"}, None),
         (200, {"cache-control": 'private="x"'}, None),
+        (200, {"cache-control": 'x="a, no-store", max-age=7, max-age=9'}, 7),
         (200, {"set-cookie": "a=b"}, None),
         (200, {"vary": "User-Agent"}, None),
         (404, {"cache-control": "max-age=60"}, None),
     ],
 )
 def test_what_a_shared_cache_may_keep(status, headers, seconds):
-    assert fresh_seconds(status, {k.encode(): v.encode() for k, v in headers.items()}) == seconds
+    assert lifetime(status, {k.encode(): v.encode() for k, v in headers.items()}, 1e9) == seconds
