@@ -30,8 +30,9 @@ def kind_of(summary: Mapping[str, Any]) -> Kind:
     return _named(summary.get("workload"))
 
 
-def read_folder(path: Path) -> Stored:
-    return read_stored(path, kind_of)
+def read_folder(path: Path, metrics: Sequence[str] = ()) -> Stored:
+    """`metrics` are wanted over time, beside the usual ones."""
+    return read_stored(path, kind_of, metrics)
 
 
 def report_on(folders: Sequence[Stored]) -> Report:

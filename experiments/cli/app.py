@@ -183,11 +183,27 @@ def report(
     figures: Annotated[
         FigureFormat | None, typer.Option(help="Also write the figures as files.")
     ] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Draw this metric. May be repeated."),
+    ] = None,
+    log: Annotated[
+        list[str] | None, typer.Option(metavar="x|y", help="A log axis. May be repeated.")
+    ] = None,
+    label: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=TEXT", help="An axis's name. May be repeated."),
+    ] = None,
+    width: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help="Of the files: column, page, or as 8.5cm or 3.3in."),
+    ] = None,
 ) -> None:
     """Rebuild a report, or compare several runs in one."""
     from . import report as command
 
-    raise typer.Exit(command.report(folders, out, figures.value if figures else None))
+    kind = figures.value if figures else None
+    raise typer.Exit(command.report(folders, out, kind, metric or [], log or [], label or [], width))
 
 
 @app.command()

@@ -19,7 +19,7 @@ from ..sweep.journal import Journal, claimed
 from ..sweep.local import Local
 from ..sweep.plan import Plan
 from ..sweep.results import SweepResults
-from ..sweep.writing import note_on, write_sweep
+from ..sweep.writing import write_sweep
 from .status import DONE, FAILED, INTERRUPTED
 
 _MOST_ROWS_SHOWN = 40
@@ -99,4 +99,4 @@ def _show(table: SweepResults) -> None:
         show_table("Sweep", rows[: _MOST_ROWS_SHOWN + 1])
         if len(table.pooled) > _MOST_ROWS_SHOWN:
             out.print(f"... and {len(table.pooled) - _MOST_ROWS_SHOWN:,} more rows, in sweep.csv.")
-        out.print(f"\n{note_on(table)}")
+        out.print(f"\n{table.note()}")

@@ -15,13 +15,14 @@ import tomli
 
 from cachelab.topos.support.errors import InputError
 
+from ..metrics.quantities import quantity
 from ..scenario.paths import with_paths
 from .files import FORMAT
 from .views import VIEWS_FILE, VIEWS_FORMAT, Views
 
 _MOST_BYTES_COMPARED = 20_000_000
 
-# An interval's end, and its headline metrics.
+# An interval's end, and those of the metrics that have a value for it.
 Series = dict[float, dict[str, float]]
 
 
@@ -77,30 +78,42 @@ class ResultFormat(Protocol):
     def is_drawn(self, row: Mapping[str, str]) -> bool: ...
 
 
-def read_stored(path: Path, format_of: Callable[[Mapping[str, Any]], ResultFormat]) -> Stored:
-    """Only summary.json and scenario.toml must be there. `format_of` gets the summary."""
-    if os.path.isfile(path / "plan.json") and os.path.isdir(path / "points"):
+def is_sweep(path: Path) -> bool:
+    return os.path.isfile(path / "plan.json") and not os.path.exists(path / "summary.json")
+
+
+def read_stored(
+    path: Path,
+    format_of: Callable[[Mapping[str, Any]], ResultFormat],
+    metrics: Sequence[str] = (),
+) -> Stored:
+    """Only summary.json and scenario.toml must be there. `format_of` gets the summary.
+
+    The series get the kind's usual metrics, and those of `metrics` that timeseries.csv has.
+    """
+    if is_sweep(path):
         raise InputError(
-            f"{path}: this is a sweep, whose own command rebuilds its report. "
-            f"Name folders in {path / 'points'}."
+            f"{path}: this is a sweep, which has a report of its own. "
+            f"Name it alone, or name folders in {path / 'points'}."
         )
-    with _reading(path / "summary.json") as file:
-        summary = _read_json(file, FORMAT)
+    with reading(path / "summary.json") as file:
+        summary = read_json(file)
         if missing := {"version", "complete", "error", "runs"} - summary.keys():
             raise KeyError(min(missing))
         kind = format_of(summary)
         kind.check_summary(summary)
-    with _reading(path / "scenario.toml") as file:
+    with reading(path / "scenario.toml") as file:
         text = file.read_text(encoding="utf-8")
         scenario = tomli.loads(text)
         msgspec.convert(scenario, _ScenarioKeys)
     stored = Stored(path, summary, text, scenario, [{} for _ in summary["runs"]], None)
     if (path / "timeseries.csv").exists():
-        with _reading(path / "timeseries.csv") as file:
-            stored.series = _read_series(file, [run["label"] for run in stored.runs], kind)
+        with reading(path / "timeseries.csv") as file:
+            labels = [run["label"] for run in stored.runs]
+            stored.series = _read_series(file, labels, kind, metrics)
     if (path / VIEWS_FILE).exists():
-        with _reading(path / VIEWS_FILE) as file:
-            stored.views = msgspec.convert(_read_json(file, VIEWS_FORMAT), Views)
+        with reading(path / VIEWS_FILE) as file:
+            stored.views = msgspec.convert(read_json(file, VIEWS_FORMAT), Views)
             if len(stored.views.runs) != len(stored.runs):
                 raise ValueError("its runs are not those of summary.json")
     return stored
@@ -116,8 +129,7 @@ class _ScenarioKeys(msgspec.Struct):
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[Path]:
-    fix = "Name a folder as `cachelab run` wrote it."
+def reading(file: Path, fix: str = "Name a folder as `cachelab run` wrote it.") -> Iterator[Path]:
     try:
         yield file
     except OSError as error:
@@ -128,7 +140,7 @@ def _reading(file: Path) -> Iterator[Path]:
         raise InputError(f"{file}: this file is damaged ({error}). {fix}") from None
 
 
-def _read_json(file: Path, known_format: int) -> dict[str, Any]:
+def read_json(file: Path, known_format: int = FORMAT) -> dict[str, Any]:
     data: dict[str, Any] = json.loads(file.read_text(encoding="utf-8"))
     if data["format"] > known_format:
         raise InputError(
@@ -138,14 +150,19 @@ def _read_json(file: Path, known_format: int) -> dict[str, Any]:
     return data
 
 
-def _read_series(file: Path, labels: list[str], kind: ResultFormat) -> list[Series]:
+def _read_series(
+    file: Path, labels: list[str], kind: ResultFormat, metrics: Sequence[str]
+) -> list[Series]:
     series: dict[str, Series] = {}
+    optional = [*kind.newer_series_metrics, *metrics]
     with file.open(newline="", encoding="utf-8") as lines:
         for row in csv.DictReader(lines):
-            if kind.is_drawn(row):
-                keys = [*kind.series_metrics, *(k for k in kind.newer_series_metrics if k in row)]
-                values = {key: float(row[key]) for key in keys}
-                series.setdefault(row["label"], {})[float(row["time"])] = values
+            is_idle = not kind.is_drawn(row)
+            series.setdefault(row["label"], {})[float(row["time"])] = {
+                key: float(row[key])
+                for key in [*kind.series_metrics, *filter(row.get, optional)]
+                if not (is_idle and quantity(key).needs_requests)
+            }
     # A label that looks like a formula was written with a leading quote.
     return [series.get(label) or series.get(f"'{label}", {}) for label in labels]
 

@@ -12,19 +12,21 @@ from ..output import comparison
 from ..output.stored import Stored
 from ..output.views import Views
 from . import charts
+from .charted import ChartedReport
+from .choices import Choices
 from .drawing import network_image, network_map
+from .layout import Chart
 from .pages import render, script
 from .pooling import comparison_rows, difference_rows, pools_of, prefixes_of
 
 
-class ContentReport:
+class ContentReport(ChartedReport):
     def __init__(self, folders: Sequence[Stored]) -> None:
         self._folders = folders
         self._pools = pools_of(folders)
         self._prefixes = prefixes_of(folders)
 
     def text(self, destination: Path) -> str:
-        """`destination` is the page's folder, from which its links start."""
         named = list(zip(self._prefixes, self._folders, strict=True))
         runs = [run | {"label": prefix + run["label"]} for prefix, f in named for run in f.runs]
         titles = [f.views.name if f.views else f.path.resolve().name for f in self._folders]
@@ -54,7 +56,8 @@ class ContentReport:
                 for prefix, folder in named
                 if (folder.path / "audit.csv").is_file()
             ],
-            charts=self._charts("svg"),
+            charts=self._for_page(),
+            timeless=charts.timeless(self._pools, self._choices),
             has_warmup=all(f.warmup for f in self._folders),
             has_instant_origin=any(
                 not link.delay_ms
@@ -67,23 +70,25 @@ class ContentReport:
 
     def figures(self, kind: str) -> dict[str, bytes]:
         """By file name. The networks are numbered as the comparison's rows that have one."""
-        images = self._charts(kind)
+        images, width = super().figures(kind), self._choices.width
         drawn = [(views.network, run) for _, views in self._drawn() for run in views.runs]
         for number, (network, run) in enumerate(drawn, 1):
             loads = run.loads[: len(network.links)]
             title = "Payload, both ways (bytes per second)"
-            images[f"network-{number}"] = network_image(network, kind, loads, title)
-        return {f"{name}.{kind}": image for name, image in images.items()}
-
-    def _charts(self, kind: str) -> dict[str, bytes]:
-        folders, images = self._folders, {}
-        if any(folder.runs for folder in folders):
-            images["comparison"] = charts.comparison_chart(self._pools, kind)
-        if any(any(folder.series) for folder in folders):
-            images["over-time"] = charts.over_time(self._pools, kind, charts.titles_of(self._pools))
-        if any(run.hops for f in folders if f.views for run in f.views.runs):
-            images["distributions"] = charts.distributions(self._pools, kind)
+            images[f"network-{number}.{kind}"] = network_image(network, kind, loads, title, width)
         return images
+
+    def _chart(self, choices: Choices) -> dict[str, Chart]:
+        pools, runs = self._pools, [run for folder in self._folders for run in folder.runs]
+        # The net saving leads, unless some results are from before it was measured.
+        has_net = all("net_saving" in run["metrics"] for run in runs)
+        usual = [*(comparison.NET_SAVING if has_net else ()), *comparison.TITLES]
+        choices = choices.checked(usual, charts.metrics_in(pools), ["time", *charts.DISTRIBUTIONS])
+        return {
+            "comparison": charts.comparison(pools, choices),
+            "over-time": charts.over_time(pools, choices),
+            "distributions": charts.distributions(pools, choices),
+        }
 
     def _drawn(self) -> Iterator[tuple[list[str], Views]]:
         """Placements cannot be averaged, so one folder stands for each pool."""

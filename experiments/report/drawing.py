@@ -1,13 +1,10 @@
 """Lays a network out and draws it, with or without a load on each link."""
 
 import io
-import logging
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -23,9 +20,8 @@ from scipy.spatial.distance import cdist
 from cachelab.topos.network import Network
 
 from ..output.views import MOST_NODES
-from .figures import COLOURS, styled_figure
-
-log = logging.getLogger(__name__)
+from .figures import COLOURS, noting_missing_letters, styled_figure
+from .layout import PAPER_TYPE
 
 Points = NDArray[np.float64]
 
@@ -64,26 +60,31 @@ def layout(network: Network) -> Points:
 
 
 def network_image(
-    network: Network, kind: str = "svg", loads: Sequence[float] | None = None, load_title: str = ""
+    network: Network,
+    kind: str = "svg",
+    loads: Sequence[float] | None = None,
+    load_title: str = "",
+    width: float | None = None,
 ) -> bytes:
-    """A drawing as "svg", "pdf" or "png". `loads` has a number for each of `network.links`."""
+    """A drawing as "svg", "pdf" or "png". `loads` has a number for each of `network.links`.
+
+    With a `width`, in inches, it is just so wide and has a paper's type.
+    """
     points = layout(network)
-    # A flat map is drawn wider, to leave as much room for names.
-    flatness = 1 / math.sqrt(max(0.4, points.max(axis=0).min()))
-    side = min(16, (6 + math.sqrt(len(points)) / 2.5) * flatness)
-    width, height = np.maximum(points.max(axis=0) + 2 * _MARGIN, 0.3) * side
+    shape = np.maximum(points.max(axis=0) + 2 * _MARGIN, 0.3)
+    if width:
+        size = width, width * min(1, shape[1] / shape[0]) + 0.6 * (loads is not None), PAPER_TYPE
+    else:
+        # A flat map is drawn wider, to leave as much room for names.
+        flatness = 1 / math.sqrt(max(0.4, points.max(axis=0).min()))
+        side = min(16, (6 + math.sqrt(len(points)) / 2.5) * flatness)
+        size = shape[0] * side + (loads is not None), shape[1] * side, 10
     image = io.BytesIO()
     undated: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    with (
-        styled_figure(width + (loads is not None), height) as figure,
-        matplotlib.rc_context({"pdf.fonttype": 42}),
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        warnings.simplefilter("always")
-        draw_network(figure.subplots(), network, points, loads, load_title)
-        figure.savefig(image, format=kind, dpi=150, metadata=undated.get(kind), bbox_inches="tight")
-    if kind != "svg" and any("missing from" in str(warning.message) for warning in caught):
-        log.warning("The font lacks some letters of the names. Draw an .svg file to see them.")
+    with styled_figure(*size) as figure, noting_missing_letters(matters=kind != "svg"):
+        draw_network(figure.subplots(), network, points, loads, load_title, bool(width))
+        trimmed = None if width else "tight"
+        figure.savefig(image, format=kind, dpi=150, metadata=undated.get(kind), bbox_inches=trimmed)
     return image.getvalue()
 
 
@@ -93,10 +94,11 @@ def draw_network(
     points: Points,
     loads: Sequence[float] | None = None,
     load_title: str = "",
+    is_for_paper: bool = False,
 ) -> None:
     """Draws the links, the nodes, and as many names as fit, those of the best linked first."""
     count, ends = len(points), _ends(network)
-    diameter = float(np.clip(35 / count**0.33, 1, 9))
+    diameter = float(np.clip(35 / count**0.33, 1, 9)) * (0.6 if is_for_paper else 1)
     is_dense = len(ends) > _MOST_VECTOR_LINKS
     lines = LineCollection(
         list(points[ends]), linewidths=0.1 if is_dense else 0.5 + diameter / 12, zorder=1
@@ -108,7 +110,9 @@ def draw_network(
         most = max(loads, default=0) or 1
         lines.set(array=np.array(loads), cmap=_LOAD_COLOURS, norm=Normalize(0, most))
         lines.set_linewidth([diameter * (0.1 + 0.5 * load / most) for load in loads])
-        axes.figure.colorbar(lines, ax=axes, label=load_title, shrink=0.6, format=EngFormatter())
+        place: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
+        place = place if is_for_paper else {"shrink": 0.6}
+        axes.figure.colorbar(lines, ax=axes, label=load_title, format=EngFormatter(), **place)
     axes.add_collection(lines)
     guessed = [at is None for at in network.positions] if _has_map(network) else [False] * count
     axes.scatter(
@@ -126,13 +130,23 @@ def draw_network(
     axes.set_axis_off()
     if any(guessed):
         note = "Hollow nodes have no coordinates, and stand by their neighbours."
+        note = note.replace(", ", ",\n") if is_for_paper else note
         axes.text(0, 0, note, transform=axes.transAxes, va="top", size=8, color="#555555")
-    _write_names(axes, network, points, diameter)
+    _write_names(axes, network, points, diameter, is_for_paper)
 
 
-def _write_names(axes: Axes, network: Network, points: Points, diameter: float) -> None:
+def _write_names(
+    axes: Axes, network: Network, points: Points, diameter: float, is_for_paper: bool
+) -> None:
     """Puts each name on a side of its node where it covers no other name or node."""
     size = 10 if len(points) <= 30 else 8 if len(points) <= 150 else 6.5
+    # Names may jut out of a figure that is trimmed to them afterwards.
+    left, right = -math.inf, math.inf
+    if is_for_paper:
+        figure: Any = axes.figure
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        size, left, right = PAPER_TYPE - (len(points) > 30), 0, figure.get_figwidth() * 72
     axes.apply_aspect()
     # From here on, lengths are in typographic points.
     centres = axes.transData.transform(points) * 72 / axes.figure.dpi
@@ -147,6 +161,8 @@ def _write_names(axes: Axes, network: Network, points: Points, diameter: float) 
         for side in _SIDES:
             offset = side * (half + diameter / 2 + 1)
             low, high = centres[node] + offset - half, centres[node] + offset + half
+            if low[0] < left or high[0] > right:
+                continue
             if not ((taken[:, :2] < high) & (taken[:, 2:] > low)).all(axis=1).any():
                 taken = np.vstack([taken, [*low, *high]])
                 axes.annotate(

@@ -1,6 +1,7 @@
 """Figures, in colours and dashes that colour-blind readers can tell apart."""
 
 import io
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,15 @@ import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
 
-# The palette of Okabe and Ito.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+from ..metrics.quantities import quantity
+
+log = logging.getLogger(__name__)
+
+# The palette of Okabe and Ito, and five more that lie far from it and from each other.
+COLOURS = [
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"),
+    *("#882255", "#8C9A1E", "#8A3FFC", "#8A8A8A", "#654B00"),
+]
 DASHES = ["-", "--", "-.", ":"]
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS * len(DASHES))
@@ -26,16 +34,14 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "cachelab",
 }
-AXIS_TITLES = {
-    "ntc": "NTC (cost per second)",
-    "aht": "AHT (hops)",
-    "byte_hit_ratio": "Byte-hit ratio",
-}
+AXIS_TITLES = {metric: quantity(metric).title for metric in ("ntc", "aht", "byte_hit_ratio")}
 
 
 @contextmanager
-def styled_figure(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
+def styled_figure(width: float, height: float, type_size: float = 10) -> Iterator[Figure]:
+    """In inches and points. Lines are as much thinner as the type is smaller."""
+    sizes: dict[Any, Any] = {"font.size": type_size, "lines.linewidth": 0.15 * type_size}
+    with matplotlib.rc_context(_STYLE | sizes):
         yield Figure(figsize=(width, height), layout="constrained")
 
 
@@ -53,5 +59,22 @@ def to_image(figure: Figure, kind: str) -> bytes:
     if kind == "svg":
         return to_svg(figure).encode(errors="replace")
     image = io.BytesIO()
-    figure.savefig(image, format=kind, metadata={"CreationDate": None})
+    with noting_missing_letters():
+        figure.savefig(image, format=kind, metadata={"CreationDate": None})
     return image.getvalue()
+
+
+@contextmanager
+def noting_missing_letters(matters: bool = True) -> Iterator[None]:
+    """Gives one warning in place of Matplotlib's, which come for each letter."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    if matters and any("missing from" in str(warning.message) for warning in caught):
+        log.warning("The font lacks some letters of the names. Draw an .svg file to see them.")
+
+
+def plain_label(label: str, most: int = 40) -> str:
+    head = most * 3 // 8
+    short = label if len(label) <= most else f"{label[:head]}…{label[head + 1 - most :]}"
+    return "".join(c if c.isprintable() else " " for c in short)

@@ -11,10 +11,13 @@ from typing import Any
 import msgspec
 
 from cachelab.cache_app.setting import Setting
+from cachelab.cache_app.usage import Usage
 
 from ..metrics.account import Account
+from ..metrics.quantities import quantity
 from ..model.experiment import Experiment
 from ..model.monitor import Monitor
+from ..model.outage import Outage
 from ..model.recording import Interval
 from ..output import comparison, views
 from ..output.terminal import Bars, err
@@ -23,6 +26,9 @@ MOST_POINTS = 300
 # Link load is the mean over this many intervals, so that a single fetch stays in sight.
 LOAD_INTERVALS = 5
 _SECONDS_BETWEEN_HEADLINES = 0.25
+_HEADINGS = comparison.NET_SAVING | comparison.TITLES
+# In a narrower terminal, AHT would push the bars out.
+_COLUMNS_FOR_AHT = 110
 
 
 class Tally:
@@ -30,9 +36,10 @@ class Tally:
 
     def __init__(self, setting: Setting, warmup: float) -> None:
         self._setting, self._warmup = setting, warmup
-        self._total = Interval.starting(0, len(setting.network.names))
+        # What is down decides the paths, so each state has its own sum.
+        self._totals: dict[Outage, Interval] = {}
         self._recent: deque[Interval] = deque(maxlen=LOAD_INTERVALS)
-        self._points: deque[dict[str, float]] = deque(maxlen=MOST_POINTS)
+        self._points: deque[dict[str, float | None]] = deque(maxlen=MOST_POINTS)
         self._with_holdings: list[Interval] = []
         self._view: dict[str, Any] | None = None
         self.is_warming_up = warmup > 0
@@ -40,9 +47,15 @@ class Tally:
     def add(self, interval: Interval) -> None:
         if self.is_warming_up and interval.start >= self._warmup:
             self.is_warming_up = False
-            self._total = Interval.starting(0, len(interval.requests))
-        self._total.add_scaled(interval, 1)
-        self._total.end += interval.end - interval.start
+            self._totals.clear()
+        if (total := self._totals.get(interval.outage)) is None:
+            total = self._totals[interval.outage] = Interval.starting(0, len(interval.requests))
+            total.outage, total.usage = interval.outage, [Usage() for _ in interval.requests]
+        total.add_scaled(interval, 1)
+        total.end += interval.end - interval.start
+        # The net saving pays for these messages and fetches.
+        for so_far, usage in zip(total.usage, interval.usage, strict=False):
+            so_far.add(usage)
 
     def add_to_view(self, interval: Interval) -> None:
         self._view = None
@@ -50,14 +63,18 @@ class Tally:
         if any(usage.held is not None for usage in interval.usage):
             self._with_holdings = [interval]
         metrics = Account(self._setting, [interval]).metrics()
-        point = {key: metrics[key] for key in ("requests", *comparison.TITLES)}
+        # An idle interval leaves a gap in the charts.
+        point = {key: metrics[key] if metrics["requests"] else None for key in _HEADINGS}
+        if not metrics["ntc_without_caches"]:
+            point["net_saving"] = None
         self._points.append(point | {"time": interval.end})
 
     def figures(self) -> list[str]:
         """The headline metrics so far, and then the number of requests."""
-        metrics = Account(self._setting, [self._total]).metrics()
+        metrics = Account(self._setting, self._totals.values()).metrics()
+        net = comparison.percent(metrics["net_saving"] if metrics["ntc_without_caches"] else None)
         headline = [comparison.figure(key, metrics[key]) for key in comparison.TITLES]
-        return [*headline, f"{metrics['requests']:,.0f}"]
+        return [net, *headline, f"{metrics['requests']:,.0f}"]
 
     def view(self) -> dict[str, Any]:
         if self._view is None:
@@ -93,9 +110,7 @@ class Watcher:
                 tally.add_to_view(interval)
             is_last = interval.end >= self._experiment.workload.duration
             if self._bars and (is_last or time.monotonic() >= self._next_headline):
-                ntc, aht, ratio, _ = tally.figures()
-                phase = " (warm-up)" if tally.is_warming_up else ""
-                self._bars.note(position, f"NTC {ntc}  AHT {aht}  byte-hit {ratio}{phase}")
+                self._bars.note(position, _headline(tally))
                 self._next_headline = time.monotonic() + _SECONDS_BETWEEN_HEADLINES
 
     def state(self) -> dict[str, Any]:
@@ -103,6 +118,15 @@ class Watcher:
         with self._lock:
             runs = [{"label": policies[at].label} | t.view() for at, t in self._tallies.items()]
         return {"runs": runs}
+
+
+def _headline(tally: Tally) -> str:
+    net, ntc, aht, ratio, _ = tally.figures()
+    parts = {"Net saving": net, "NTC": ntc, "AHT": aht, "byte-hit": ratio}
+    if err.width < _COLUMNS_FOR_AHT:
+        del parts["AHT"]
+    text = "  ".join(f"{name} {figure}" for name, figure in parts.items() if figure)
+    return text + " (warm-up)" * tally.is_warming_up
 
 
 @contextmanager
@@ -134,15 +158,20 @@ def watching(
 
 def _page(experiment: Experiment) -> str:
     from .drawing import network_map
-    from .figures import AXIS_TITLES, COLOURS
+    from .looks import looks
     from .pages import render, script
 
-    network = network_map(experiment.setting.network)
+    data = {
+        "network": network_map(experiment.setting.network),
+        "charts": [(key, quantity(key).title, quantity(key).is_percent) for key in _HEADINGS],
+        "looks": [look.for_page() for look in looks(len(experiment.policies))],
+    }
     return render(
         "live.html",
         name=Path(experiment.name).stem,
-        data={"network": network, "titles": AXIS_TITLES, "colours": COLOURS},
-        legend=comparison.LEGEND,
+        data=data,
+        headings=["Policy", *_HEADINGS.values(), "Requests"],
+        legend=f"{comparison.NET_LEGEND.partition('. ')[0]}. {comparison.LEGEND}",
         most_points=MOST_POINTS,
         load_intervals=LOAD_INTERVALS,
         script=script("live.js"),

@@ -3,10 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean
 from typing import Any
 
-from ..metrics.confidence import Estimate
+from ..metrics.quantities import pooled
 from ..output import comparison
 from ..output.stored import Stored
 
@@ -30,6 +31,11 @@ class Pool:
     @property
     def labels(self) -> list[str]:
         return [self.prefix + run["label"] for run in self.folders[0].runs]
+
+    def bound(self) -> float | None:
+        """The least NTC, as a mean over the seeds."""
+        bounds = [folder.summary["bound"]["ntc"] for folder in self.folders]
+        return None if None in bounds else fmean(bounds)
 
     def bound_note(self) -> str:
         bounds = [folder.summary["bound"] for folder in self.folders]
@@ -85,28 +91,27 @@ def difference_rows(pools: Sequence[Pool]) -> list[list[str]]:
     conditions = [pool.folders[0].conditions() for pool in pools]
     rows = []
     for key in dict.fromkeys(key for each in conditions for key in each):
-        values = [str(each.get(key, "")) for each in conditions]
-        if len(set(values)) > 1:
-            rows.append([key, *values])
+        values = [each.get(key, "") for each in conditions]
+        if any(value != values[0] for value in values):
+            rows.append([key, *map(str, values)])
     return [["Key", *(pool.prefix.removesuffix(": ") for pool in pools)], *rows] if rows else []
 
 
 def _pooled_cells(samples: Sequence[dict[str, Any]], has_delays: bool | None) -> list[str]:
-    def pooled_share(key: str) -> str:
+    def share(key: str) -> str:
         shares = [metrics.get(key) for metrics in samples]
-        return "" if None in shares else f"{Estimate.of([s or 0 for s in shares]):.1%}"
+        return "" if None in shares else pooled(key, [s or 0 for s in shares]).text(percent)
 
-    def pooled(key: str) -> str:
-        estimate = Estimate.of([metrics[key] for metrics in samples])
-        is_large = key == "ntc" and estimate.mean >= 1000
-        parts = (
-            f"{value:,.0f}" if is_large else comparison.figure(key, value) for value in estimate
-        )
-        return " ± ".join(parts)
+    def figure(key: str) -> str:
+        spread = pooled(key, [metrics[key] for metrics in samples])
+        is_large = key == "ntc" and spread.mean >= 1000
+        return spread.text("{:,.0f}".format if is_large else partial(comparison.figure, key))
 
-    cells = [pooled_share("net_saving"), *map(pooled, comparison.TITLES)]
+    percent = comparison.percent
+    cells = [share("net_saving"), *map(figure, comparison.TITLES)]
     saved = [m["ntc_without_caches"] and 1 - m["ntc"] / m["ntc_without_caches"] for m in samples]
-    cells.append(f"{Estimate.of(saved):.1%}")
-    cells.append(pooled_share("share_of_possible_saving"))
-    cells += [pooled(key) if has_delays else "" for key in comparison.PATH_TITLES]
+    # It has the range of the net saving.
+    cells.append(pooled("net_saving", saved).text(percent))
+    cells.append(share("share_of_possible_saving"))
+    cells += [figure(key) if has_delays else "" for key in comparison.PATH_TITLES]
     return [*cells, f"{sum(metrics['requests'] for metrics in samples):,.0f}"]

@@ -18,7 +18,7 @@ from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.setting import Setting
 from cachelab.topos.network import Link, Network
 
-from ..metrics.confidence import Estimate
+from ..metrics.confidence import NOT_NEGATIVE, Estimate, Range, error_bars
 from ..model.timeline import Tick
 from ..simulate.simulation import Simulation
 from ..workloads.poisson import Phase, Poisson
@@ -172,7 +172,14 @@ def label_plainly(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def plot_estimates(axes: Axes, points: Mapping[Any, Estimate], label: str, **style: Any) -> None:
-    """A line with 95% confidence intervals."""
-    means, margins = zip(*points.values(), strict=True)
-    axes.errorbar(list(points), means, margins, marker="o", ms=4, capsize=3, label=label, **style)
+def plot_estimates(
+    axes: Axes,
+    points: Mapping[Any, Estimate],
+    label: str,
+    within: Range = NOT_NEGATIVE,
+    **style: Any,
+) -> Any:
+    """A line with 95% confidence intervals, which end where the figure's range does."""
+    bars = error_bars([estimate.cut_to(within) for estimate in points.values()])
+    style = {"marker": "o", "ms": 4, "capsize": 3} | style
+    return axes.errorbar(list(points), *bars, label=label, **style)

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from ..output.files import csv_text
 from ..output.folder import Folder
 from ..report.figures import styled_figure, to_svg
+from ..report.layout import stack_for_phone
 from ..report.pages import render
 from . import TITLES
 
@@ -39,6 +40,7 @@ class Claim(NamedTuple):
 class _Section(NamedTuple):
     caption: str
     svg: str | None = None
+    narrow_svg: str | None = None
     rows: list[list[str]] | None = None
 
 
@@ -79,8 +81,10 @@ class Study:
         with styled_figure(width, height) as figure:
             yield figure
             svg = to_svg(figure)
+            stack_for_phone(figure)
+            narrow_svg = to_svg(figure)
         self._folder.write(f"{name}.svg", svg)
-        self._sections.append(_Section(caption, svg=svg))
+        self._sections.append(_Section(caption, svg, narrow_svg))
 
     def table(self, name: str, caption: str, rows: Sequence[Mapping[str, Any]]) -> None:
         """Becomes NAME.csv and a part of the report."""

@@ -1,19 +1,23 @@
 """Pools each cell's runs over the seeds. The metrics are whatever the summaries hold."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..metrics.confidence import Estimate
+from ..metrics.confidence import Spread
+from ..metrics.quantities import numbers_of, pooled, quantity
 from ..output.comparison import NET_SAVING, PATH_TITLES, TITLES
+from ..output.files import csv_text
 from .grid import shown
 from .plan import Cell, Plan, Point
 
 _TITLES = NET_SAVING | TITLES | PATH_TITLES
 _HEADLINES = 3
-# A run's other results, where it has them.
-_BESIDE_METRICS = ("wire", "latency_ms", "cut_off", "out_of_band", "settled")
 _POOLED_COLUMNS = ("policy", "label", "metric", "n", "mean", "ci_low", "ci_high")
+_NOTE = (
+    "Each figure is the mean over the seeds ± half its 95% confidence interval (Student's t). "
+    "An interval that would leave the metric's range is cut there, and shown by its ends."
+)
+_ONE_SEED_NOTE = "One seed gives no confidence interval; --seeds 5 does."
 
 
 class Run(NamedTuple):
@@ -31,19 +35,14 @@ class Pooled(NamedTuple):
     label: str
     seeds: int
     # By metric: how many runs have it, and what they give.
-    estimates: dict[str, tuple[int, Estimate]]
+    estimates: dict[str, tuple[int, Spread]]
 
 
 def runs_of(summary: Mapping[str, Any]) -> list[Run]:
-    runs = []
-    for run in summary["runs"]:
-        # A policy's tables of figures may have an entry for each node or object.
-        details = {k: v for k, v in (run.get("details") or {}).items() if not isinstance(v, dict)}
-        parts = {**run["metrics"], **{k: run.get(k) for k in _BESIDE_METRICS}, "details": details}
-        runs.append(
-            Run(run["policy"], run["label"], dict(_numbers(parts)), bool(run.get("has_delays")))
-        )
-    return runs
+    return [
+        Run(run["policy"], run["label"], numbers_of(run), bool(run.get("has_delays")))
+        for run in summary["runs"]
+    ]
 
 
 class SweepResults:
@@ -74,8 +73,8 @@ class SweepResults:
         rows = []
         for row in self.pooled:
             values = self._cells(row.cell).values()
-            for metric, (n, (mean, margin)) in row.estimates.items():
-                interval = (mean - margin, mean + margin) if n > 1 else (None, None)
+            for metric, (n, (mean, low, high, _)) in row.estimates.items():
+                interval = (low, high) if n > 1 else (None, None)
                 cells = (*values, row.policy, row.label, metric, n, mean, *interval)
                 rows.append(dict(zip(self.columns(), cells, strict=True)))
         return rows
@@ -84,9 +83,20 @@ class SweepResults:
         return [
             self._cells(point.cell)
             | {"policy": run.policy, "label": run.label, "seed": point.seed, "point": point.name}
-            | run.figures
+            # A yes or no becomes 1 or 0.
+            | {metric: value + 0 for metric, value in run.figures.items()}
             for point, run in self._runs
         ]
+
+    def files(self) -> dict[str, str]:
+        tidy = self.tidy_rows()
+        return {
+            "sweep.csv": csv_text(tidy) if tidy else ",".join(self.columns()) + "\r\n",
+            "runs.csv": csv_text(self.run_rows()),
+        }
+
+    def note(self) -> str:
+        return _NOTE if len(self.plan.seeds) > 1 else _ONE_SEED_NOTE
 
     def text_rows(self, metrics: list[str]) -> list[list[str]]:
         """The headings, then a row for each cell and policy."""
@@ -103,27 +113,16 @@ class SweepResults:
         return {key: v if isinstance(v, (int, float)) else shown(v) for key, v in values}
 
 
-def _numbers(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
-    for name, value in figures.items():
-        if isinstance(value, Mapping):
-            yield from _numbers(value, f"{prefix}{name}_")
-        elif isinstance(value, (int, float)) and math.isfinite(value):
-            # The mean of a yes or no is the share of runs with a yes.
-            yield prefix + name, int(value) if isinstance(value, bool) else value
-
-
-def _estimates(runs: list[Run]) -> dict[str, tuple[int, Estimate]]:
+def _estimates(runs: list[Run]) -> dict[str, tuple[int, Spread]]:
     samples: dict[str, list[float]] = {}
     for run in runs:
         for metric, value in run.figures.items():
             samples.setdefault(metric, []).append(value)
-    return {metric: (len(values), Estimate.of(values)) for metric, values in samples.items()}
+    return {metric: (len(values), pooled(metric, values)) for metric, values in samples.items()}
 
 
-def _text(metric: str, estimate: Estimate) -> str:
-    if metric in NET_SAVING:
-        return format(estimate, ".1%")
-    size = abs(estimate.mean)
-    if size >= 1000:
-        return format(estimate, ",.0f")
-    return format(estimate, ".2f" if size >= 2 else ".3f" if size >= 0.01 or not size else ".2g")
+def _text(metric: str, spread: Spread) -> str:
+    size = abs(spread.mean)
+    spec = ".2f" if size >= 2 else ".3f" if size >= 0.01 or not size else ".2g"
+    spec = ".1%" if quantity(metric).is_percent else ",.0f" if size >= 1000 else spec
+    return spread.text(lambda value: format(value, spec))

@@ -21,4 +21,9 @@ function showPolicy() {
 for (const { run } of choices) add(chooser, "option", {}, run.label);
 chooser.addEventListener("change", showPolicy);
 slider.addEventListener("input", showMoment);
+// Under some policies nothing crosses a link between nodes, which leaves the map blank.
+const sum = (values) => values.reduce((a, b) => a + b, 0);
+const traffic = choices.map(({ pool, run }) => sum(run.loads.slice(0, pool.network.links?.length)));
+chooser.selectedIndex = traffic.indexOf(largest(traffic));
+onNewWidth(showPolicy);
 showPolicy();

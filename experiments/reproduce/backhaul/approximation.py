@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from ...metrics.confidence import Estimate
+from ...metrics.confidence import SHARE, Estimate
 from ..games import ratio_of_means, rises, slopes
 from ..study import Study
 from ..verdicts import above, all_of, below, between, larger
@@ -29,6 +29,7 @@ def reproduce(study: Study) -> None:
         f"{case.slots} slots and the descendants cost model; {seeds} instances a point.",
         _RATIO,
         without=OPTIMUM,
+        within=(1, float("inf")),
         xlabel="Zipf exponent",
         ylabel="Cost / optimal cost",
     )
@@ -36,6 +37,7 @@ def reproduce(study: Study) -> None:
         "redundancy",
         "Figure 7. The redundancy of the same placements, by equation 9.",
         _redundancy,
+        within=SHARE,
         xlabel="Zipf exponent",
         ylabel="Share of objects in common",
     )

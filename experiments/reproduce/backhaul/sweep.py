@@ -6,7 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from ...metrics.confidence import Estimate
+from ...metrics.confidence import NOT_NEGATIVE, Estimate, Range
+from ..games import plot_estimates
 from ..study import Study
 from .runs import Algorithm, Case, Result, compare, label
 
@@ -67,7 +68,13 @@ class Sweep:
         return ", ".join(f"{c[0].mean:.2f} → {c[-1].mean:.2f} ({p})" for p, c in curves.items())
 
     def draw(
-        self, name: str, caption: str, measure: Measure, without: Algorithm = "", **style: str
+        self,
+        name: str,
+        caption: str,
+        measure: Measure,
+        without: Algorithm = "",
+        within: Range = NOT_NEGATIVE,
+        **style: str,
     ) -> None:
         """A figure, and the table of its points."""
         rows, is_count = [], measure is iterations
@@ -79,7 +86,7 @@ class Sweep:
                     for algorithm in self.algorithms
                     if algorithm != without
                 }
-                plot(axes, self.values, curves)
+                plot(axes, self.values, curves, within)
                 axes.set(title=panel, **style)
                 if is_count:
                     # The usual labels of a log axis are formulas, which the style turns off.
@@ -95,10 +102,14 @@ class Sweep:
         self._study.table(name, "The same points.", rows)
 
 
-def plot(axes: Axes, values: Sequence[Any], curves: Mapping[str, Sequence[Estimate]]) -> None:
+def plot(
+    axes: Axes,
+    values: Sequence[Any],
+    curves: Mapping[str, Sequence[Estimate]],
+    within: Range = NOT_NEGATIVE,
+) -> None:
     for title, curve in curves.items():
-        means, margins = zip(*curve, strict=True)
-        axes.errorbar(values, means, margins, label=title, marker="o", markersize=3, capsize=3)
+        plot_estimates(axes, dict(zip(values, curve, strict=True)), title, within, ms=3)
     axes.set_xticks(values)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...metrics.confidence import Estimate
+from ...metrics.confidence import SHARE, Estimate
 from ..games import Kind, rises
 from ..study import Study
 from ..verdicts import above, all_of, larger
@@ -40,7 +40,7 @@ def _show(study: Study, name: str, caption: str, x_label: str, samples: Samples)
         for axes, (graph, by_x) in zip(panels, samples.items(), strict=True):
             for rank in range(SHOWN_RANKS):
                 points = {x: _of_rank(runs, rank) for x, runs in by_x.items()}
-                draw(axes, points, f"Rank {rank + 1}")
+                draw(axes, points, f"Rank {rank + 1}", SHARE)
             axes.set(title=graph, xlabel=x_label, ylim=(-0.02, 1.02))
         panels[0].set_ylabel("Share of slots in the cache")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)

@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
 
-from ...metrics.confidence import Estimate
+from ...metrics.confidence import NOT_NEGATIVE, Estimate, Range
+from ..games import plot_estimates
 from ..study import Study
 from .graphs import Graph
 
@@ -34,10 +35,11 @@ def repeated(
     return results
 
 
-def draw(axes: Axes, points: Mapping[float, Estimate], label: str) -> Any:
+def draw(
+    axes: Axes, points: Mapping[float, Estimate], label: str, within: Range = NOT_NEGATIVE
+) -> Any:
     """A line with error bars over a logarithmic x axis. Returns its colour."""
-    means, margins = zip(*points.values(), strict=True)
-    bars = axes.errorbar(list(points), means, margins, label=label, marker="o", ms=4, capsize=3)
+    bars = plot_estimates(axes, points, label, within)
     axes.set_xscale("log")
     axes.set_xticks(list(points), [f"{x:g}" for x in points])
     axes.set_xticks([], minor=True)

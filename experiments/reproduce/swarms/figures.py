@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ...metrics.confidence import SAVING, error_bars
 from ...report.figures import COLOURS
 from ..games import plot_estimates
 from ..study import Study
@@ -63,7 +64,7 @@ def _draw_sweep(study: Study, savings: Savings, mix: str) -> None:
             for policy, colour in zip(POLICIES, COLOURS, strict=False):
                 if savings.has(mix, policy):
                     points = {k: savings.of(mix, policy, way, k) for k in savings.bandwidths}
-                    plot_estimates(axes, points, policy.upper(), color=colour)
+                    plot_estimates(axes, points, policy.upper(), SAVING, color=colour)
         _add_legend(figure)
 
 
@@ -93,10 +94,11 @@ def _draw_mixes(study: Study, savings: Savings) -> None:
     with study.figure("figure-1", caption) as figure:
         for way, axes in _panels(figure, "Mix").items():
             for place, policy in enumerate(POLICIES):
-                means, margins = zip(*(savings.of(mix, policy, way) for mix in mixes), strict=True)
+                spreads = [savings.of(mix, policy, way).cut_to(SAVING) for mix in mixes]
+                means, reach = error_bars(spreads)
                 places = np.arange(len(mixes)) + (place - 1.5) * width
                 axes.bar(
-                    places, means, width, yerr=margins, color=COLOURS[place], label=policy.upper()
+                    places, means, width, yerr=reach, color=COLOURS[place], label=policy.upper()
                 )
             axes.set_xticks(range(len(mixes)), mixes)
         _add_legend(figure)
