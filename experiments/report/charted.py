@@ -32,10 +32,13 @@ class ChartedReport(ABC):
 
     def figures(self, kind: str) -> dict[str, bytes]:
         """By file name, as "svg" or "pdf"."""
-        return {
-            re.sub(r"[^\w-]", "_", name) + f".{kind}": for_file(chart, kind, self._choices.width)
-            for name, chart in self._charts.items()
-        }
+        images = {}
+        for number, (name, chart) in enumerate(self._charts.items(), 1):
+            # A policy names its own figures, so two may come to the same file name.
+            stem = re.sub(r"[^\w-]", "_", name)
+            stem += f"-{number}" if f"{stem}.{kind}" in images else ""
+            images[f"{stem}.{kind}"] = for_file(chart, kind, self._choices.width)
+        return images
 
     @abstractmethod
     def _chart(self, choices: Choices) -> dict[str, Chart]:

@@ -23,7 +23,7 @@ DISTRIBUTIONS = {
 }
 _MOST_POINTS_WITH_BAND = 300
 _MARKERS_PER_LINE = 4
-# A longer name goes above its bar, in a panel that stands alone.
+# A longer name goes above its bar.
 _LONGEST_BESIDE = 14
 _NO_VALUE = Spread(math.nan, math.nan, math.nan)
 
@@ -56,8 +56,9 @@ def comparison(pools: Sequence[Pool], choices: Choices) -> Chart:
         draw = partial(_draw_bars, labels, spreads, bounds, scale, key if has_bound else "")
         panels.append(Panel(f"{scale.title}, a bar for each policy", draw))
         scales.append(scale)
-    is_long = max(map(len, labels), default=0) > _LONGEST_BESIDE
-    return Chart(panels, scales, lines=5.5 + len(labels) * (2.5 if is_long else 1.5))
+    if (longest := max(map(len, map(plain_label, labels)), default=0)) > _LONGEST_BESIDE:
+        return Chart(panels, scales, lines=5.5 + 2.3 * len(labels), letters=longest)
+    return Chart(panels, scales, lines=5.5 + 1.5 * len(labels))
 
 
 def _draw_bars(
@@ -70,9 +71,9 @@ def _draw_bars(
     room: Room,
 ) -> None:
     longest = max(map(len, labels))
-    is_above = longest > _LONGEST_BESIDE and not room.has_neighbours
+    is_above = longest > _LONGEST_BESIDE
     thickness, rows = 0.4 if is_above else 0.7, range(len(labels))
-    beside = 0 if is_above else min(longest, 40) / (4 if room.has_neighbours else 1)
+    beside = 0 if is_above else longest / (2 if room.has_neighbours else 1)
     scale.apply(axes, "x", room.letters("x") + 5 - beside)
     left_edge = {"transform": axes.get_yaxis_transform(), "parse_math": False}
     for row, look, spread, bound in zip(rows, looks(len(rows)), spreads, bounds, strict=True):
@@ -146,6 +147,8 @@ def _draw_lines(
 ) -> None:
     across.apply(axes, "x", room.letters("x"))
     up.apply(axes, "y", room.letters("y"))
+    if room.has_one_below:
+        axes.set_xlabel("")
     tint = min(0.15, 0.6 / len(curves))
     for at, (look, curve) in enumerate(zip(looks(len(curves)), curves, strict=True)):
         means = [spread.mean for spread in curve.values()]

@@ -73,7 +73,7 @@ def network_image(
     points = layout(network)
     shape = np.maximum(points.max(axis=0) + 2 * _MARGIN, 0.3)
     if width:
-        size = width, width * min(1, shape[1] / shape[0]) + 0.6 * (loads is not None), PAPER_TYPE
+        size = width, width * min(1, shape[1] / shape[0]) + 0.7 * (loads is not None), PAPER_TYPE
     else:
         # A flat map is drawn wider, to leave as much room for names.
         flatness = 1 / math.sqrt(max(0.4, points.max(axis=0).min()))
@@ -110,9 +110,11 @@ def draw_network(
         most = max(loads, default=0) or 1
         lines.set(array=np.array(loads), cmap=_LOAD_COLOURS, norm=Normalize(0, most))
         lines.set_linewidth([diameter * (0.1 + 0.5 * load / most) for load in loads])
-        place: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02}
-        place = place if is_for_paper else {"shrink": 0.6}
-        axes.figure.colorbar(lines, ax=axes, label=load_title, format=EngFormatter(), **place)
+        place: dict[str, Any] = {"shrink": 0.6, "label": load_title}
+        if is_for_paper:
+            title = load_title.replace(" (", "\n(")
+            place = {"location": "bottom", "shrink": 0.8, "aspect": 30, "pad": 0.02, "label": title}
+        axes.figure.colorbar(lines, ax=axes, format=EngFormatter(), **place)
     axes.add_collection(lines)
     guessed = [at is None for at in network.positions] if _has_map(network) else [False] * count
     axes.scatter(

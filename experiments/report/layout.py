@@ -5,10 +5,12 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator
 
 from .figures import noting_missing_letters, plain_label, styled_figure, to_image
 from .looks import looks
@@ -38,6 +40,7 @@ class Room(NamedTuple):
     # Whether other panels stand in its row, and whether one is to its left.
     has_neighbours: bool = False
     is_inner: bool = False
+    has_one_below: bool = False
 
     def letters(self, side: str) -> float:
         """How many fit along an axis, after the other axis has taken its room."""
@@ -60,6 +63,8 @@ class Chart:
     # A panel's height in lines of type: at the least, and beyond what suits its width.
     lines: float | None = None
     more_lines: float = 0
+    # How many letters must fit across a panel.
+    letters: int = 0
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys(filter(None, (scale.note() for scale in self.scales))))
@@ -110,16 +115,18 @@ def for_file(chart: Chart, kind: str, width: float | None) -> bytes:
         return above + math.ceil(count / columns) * chart.height(full / columns, size)
 
     roomy, tight = (max(1, int(full / p * PAPER_TYPE / size)) for p in (_ROOMY_PANEL, _TIGHT_PANEL))
+    tight = min(tight, max(1, int(full * 72 / size / (chart.letters * _LETTER + 2))))
     fitting = (n for n in range(roomy, tight + 1) if not width or height_with(n) <= _TALLEST)
     rows = math.ceil(count / next(fitting, tight))
     columns = math.ceil(count / rows)
     if width and height_with(columns) > _TALLEST:
-        log.warning("A figure is taller than a page. Choose fewer metrics, or a larger --width.")
+        log.warning("A figure is taller than a page. Draw fewer panels, or use a larger --width.")
     with styled_figure(full, height_with(columns), size) as figure:
         room = Room(full / columns, chart.height(full / columns, size), size, columns > 1)
         for at, panel in enumerate(chart.panels):
             axes = figure.add_subplot(rows, columns, at + 1)
-            panel.draw(axes, room._replace(is_inner=bool(at % columns)))
+            place = room._replace(is_inner=bool(at % columns), has_one_below=at + columns < count)
+            panel.draw(axes, place)
         if labels:
             lines = [Line2D([], [], **look.line(size)) for look in looks(len(labels))]
             add_legend(figure, lines, labels, per_line)
@@ -150,21 +157,32 @@ def _legend_columns(labels: Sequence[str], width: float, type_size: float) -> in
     return math.ceil(len(labels) / lines) if labels else 1
 
 
+def _are_ticks_crowded(axes: Any) -> bool:
+    """Whether ticks that were set one by one would overlap on a phone."""
+    if not isinstance(axes.xaxis.get_major_locator(), FixedLocator):
+        return False
+    places = (axes.transScale + axes.transLimits).transform([(x, 1) for x in axes.get_xticks()])
+    letters = Room(_PHONE_WIDTH, 0, _SCREEN_TYPE).letters("x")
+    ticks = zip(places[:, 0] * letters, axes.get_xticklabels(), strict=True)
+    spans = sorted((place, len(tick.get_text()) / 2) for place, tick in ticks)
+    return any(a + half_a > b - half_b for (a, half_a), (b, half_b) in pairwise(spans))
+
+
 def stack_for_phone(figure: Figure) -> None:
     """Rearranges a finished figure: its panels in one column, each with its own axis names."""
     panels, size = figure.axes, _SCREEN_TYPE
     specs: dict[Any, Any] = {axes: axes.get_subplotspec() for axes in panels}
+    across, up = figure.get_supxlabel(), figure.get_supylabel()
+    for text in figure.texts:
+        text.set_text("")
     for axes, spec in specs.items():
         row = [other.get_ylabel() for other, s in specs.items() if s.rowspan == spec.rowspan]
         column = [other.get_xlabel() for other, s in specs.items() if s.colspan == spec.colspan]
-        axes.set_xlabel(textwrap.fill(axes.get_xlabel() or max(column, key=len), 40))
-        axes.set_ylabel(textwrap.fill(axes.get_ylabel() or max(row, key=len), 28))
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel() or max([*column, across], key=len), 40))
+        axes.set_ylabel(textwrap.fill(axes.get_ylabel() or max([*row, up], key=len), 28))
         axes.set_title(textwrap.fill(axes.get_title(), 38), size=size)
         axes.tick_params(labelbottom=True, labelleft=True)
-        ticks = [text.get_text() for text in axes.get_xticklabels()]
-        if len(ticks) * max(map(len, "\n".join(ticks).split("\n"))) > 45 and any(
-            letter.isalpha() for letter in "".join(ticks)
-        ):
+        if _are_ticks_crowded(axes):
             axes.tick_params(axis="x", labelrotation=90)
     grid = figure.add_gridspec(len(panels), 1)
     for at, axes in enumerate(panels):
@@ -172,7 +190,7 @@ def stack_for_phone(figure: Figure) -> None:
 
     # Inside so narrow a panel, a legend would cover the lines.
     legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in panels))]
-    height = 2.7 * len(panels) + 0.3
+    height = max(2.8 * len(panels) + 0.2, figure.get_figheight() - 0.6)
     if len(figure.legends) == len(legends) or len(panels) == 1:
         # A legend's own handle for error bars has neither their line nor their marker.
         drawn = {
@@ -187,3 +205,4 @@ def stack_for_phone(figure: Figure) -> None:
             add_legend(figure, handles, labels, _legend_columns(labels, _PHONE_WIDTH, size))
             height += len(labels) / _legend_columns(labels, _PHONE_WIDTH, size) * 1.5 * size / 72
     figure.set_size_inches(_PHONE_WIDTH, height)
+    figure.set_layout_engine("constrained", h_pad=0.08)

@@ -34,7 +34,7 @@ class Look(NamedTuple):
 
     def for_page(self) -> dict[str, str]:
         """For SVG: dashes for a line of width 2, and the marker's outline about the origin."""
-        style = MarkerStyle(self.marker)
+        style: Any = MarkerStyle(self.marker)
         size = 12 if self.marker in "*+" else 9
         path = style.get_path().transformed(style.get_transform().frozen().scale(size, -size))
         strokes = path.to_polygons(closed_only=False)

@@ -75,6 +75,7 @@ class Scale:
         shown = [*self.values, *self.ends]
         if edge:
             getattr(axes, f"set_{side}scale")("symlog", linthresh=edge, linscale=0.9)
+            shown.append(0)
         elif is_log:
             getattr(axes, f"set_{side}scale")("log")
             shown = [value for value in shown if value > max(self.values) * _NOTHING]
@@ -89,9 +90,9 @@ class Scale:
         is_flush = self.has_zero and not is_log and not low and (side == "x" or all(self.values))
         pad = (high - low) * _PAD
         low, high = low - pad * (not is_flush), high + pad
-        limits = transform.inverted().transform([low, high]).tolist()
+        least, most = transform.inverted().transform([low, high]).tolist()
 
-        marks = self.marks or self._marks(*limits, is_log, 7 if side == "y" else length / 6.5)
+        marks = self.marks or self._marks(least, most, is_log, 7 if side == "y" else length / 6.5)
         places = (transform.transform(list(marks)) - low) / (high - low) * length if marks else []
         kept, free_from = {}, -math.inf
         for (value, text), place in zip(marks.items(), places, strict=True):
@@ -100,7 +101,7 @@ class Scale:
                 kept[value], free_from = text, place + half
         axis.set_ticks(list(kept), list(kept.values()), parse_math=False)
         axis.set_ticks([], minor=True)
-        axes.set(**{f"{side}lim": limits})
+        axes.set(**{f"{side}lim": (least, most)})
         title = wrapped(self.title, length)
         if edge and not self.is_named_by_user:
             title += "\n" + wrapped(self._linear_part(edge), length)

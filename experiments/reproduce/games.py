@@ -180,6 +180,6 @@ def plot_estimates(
     **style: Any,
 ) -> Any:
     """A line with 95% confidence intervals, which end where the figure's range does."""
-    bars = error_bars([estimate.cut_to(within) for estimate in points.values()])
-    style = {"marker": "o", "ms": 4, "capsize": 3} | style
-    return axes.errorbar(list(points), *bars, label=label, **style)
+    means, reach = error_bars([estimate.cut_to(within) for estimate in points.values()])
+    style = {"marker": "o", "ms": 4, "capsize": 3, **style}
+    return axes.errorbar(list(points), means, reach, label=label, **style)

@@ -66,7 +66,7 @@ class SwarmReport(ChartedReport):
         swarms = [
             [*zip(*(run["swarms"] for run in runs), strict=True)] for _, runs in self._entries
         ]
-        curves = {
+        curves: dict[str, list[charts.Curve]] = {
             metric: [
                 {number: charts.mean_of(metric, seeds) for number, seeds in enumerate(each, 1)}
                 for each in swarms

@@ -98,6 +98,8 @@ class Plots:
             axes.set_xlim(-0.5, len(places) - 0.5)
             axes.set_xlabel(wrapped("".join(self._names[:1]), letters), parse_math=False)
             axes.grid(visible=False, axis="x")
+        if room.has_one_below:
+            axes.set_xlabel("")
         title = "\n".join(wrapped(each, letters + 3) for each in titles)
         axes.set_title(title, size=room.type_size, parse_math=False)
 

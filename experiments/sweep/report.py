@@ -1,5 +1,6 @@
 """A sweep's report.html and its plots."""
 
+import logging
 from pathlib import Path
 
 from ..report.charted import ChartedReport
@@ -10,10 +11,12 @@ from .journal import Journal
 from .plots import MOST_PANELS, Plots, panels_of
 from .results import SweepResults
 
+log = logging.getLogger(__name__)
+
 
 class SweepReport(ChartedReport):
-    def __init__(self, journal: Journal, table: SweepResults) -> None:
-        self._journal, self._table = journal, table
+    def __init__(self, journal: Journal, table: SweepResults, title: str) -> None:
+        self._journal, self._table, self._title = journal, table, title
 
     def text(self, destination: Path) -> str:
         journal, table, plan = self._journal, self._table, self._table.plan
@@ -24,7 +27,7 @@ class SweepReport(ChartedReport):
             charts = [joined(charts)]
         return render(
             "sweep.html",
-            name=f"Sweep of {Path(plan.name).name}",
+            name=self._title,
             definition=plan.definition(),
             finished=len(journal.finished),
             note=table.note(),
@@ -45,5 +48,7 @@ class SweepReport(ChartedReport):
         table = self._table
         keys = [axis.key for axis in table.plan.axes]
         choices = choices.checked(table.headlines(), table.metrics, keys)
+        if (count := len(panels_of(table))) > MOST_PANELS:
+            log.warning("The plots show the first %d of %d panels.", MOST_PANELS, count)
         plots = Plots(table, choices)
         return {metric: plots.chart(metric) for metric in choices.metrics}

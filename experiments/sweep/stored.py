@@ -74,4 +74,4 @@ def read_sweep(path: Path) -> SweepReport:
             with reading(journal.path_of(point) / "summary.json", _FIX) as file:
                 runs_of(read_json(file))
             raise InputError(f"{file.with_name('point.json')}: it is missing or damaged. {_FIX}")
-    return SweepReport(journal, SweepResults(plan, journal.finished))
+    return SweepReport(journal, SweepResults(plan, journal.finished), f"Sweep in {plan.name}")

@@ -1,6 +1,7 @@
 """Writes a sweep's tables, plots and page. Each resumption writes them anew."""
 
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from ..output.folder import Folder
@@ -33,7 +34,7 @@ def write_sweep(folder: Folder, journal: Journal, table: SweepResults) -> None:
     # Matplotlib takes long to load, so it waits until the numbers are safe.
     from .report import SweepReport
 
-    report = SweepReport(journal, table)
+    report = SweepReport(journal, table, f"Sweep of {Path(plan.name).name}")
     for name, image in report.figures("svg").items():
         folder.write(name, image)
     folder.write("report.html", report.text(folder.path))

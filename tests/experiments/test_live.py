@@ -1,7 +1,9 @@
 import io
 import pickle
+import re
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
+from itertools import pairwise
 from urllib.parse import urlsplit
 
 import pytest
@@ -19,7 +21,10 @@ from tests.experiments.test_report import NAMES, opened, scenario_in
 
 @pytest.fixture
 def experiment(tmp_path):
-    return load_experiment(scenario_in(tmp_path), [], None)
+    """No request is made in its third second."""
+    scenario = scenario_in(tmp_path)
+    scenario["workload"]["phase"] = [{"start": 2, "rate": 0}, {"start": 3, "rate": 10}]
+    return load_experiment(scenario, [], None)
 
 
 def final_figures(experiment, monitor):
@@ -27,7 +32,7 @@ def final_figures(experiment, monitor):
     runs = [
         Outcome(experiment, policy, "simulate", recording).summary for policy, recording in pairs
     ]
-    return [row[2:5] for row in comparison.payload_rows(runs)[1:]]
+    return [row[1:5] for row in comparison.payload_rows(runs)[1:]]
 
 
 @pytest.mark.slow
@@ -42,8 +47,17 @@ def test_the_page_follows_a_run_to_its_final_figures(experiment, capsys):
             run.close()
             page.get_by_text("Ended.").wait_for()
             rows = page.locator("#figures tr").all()
-            shown = [row.locator("td").all_text_contents()[:3] for row in rows]
+            shown = [row.locator("td").all_text_contents()[:4] for row in rows]
             assert shown == final_figures(experiment, monitor)
+            for chart in ("#net_saving", "#ntc", "#aht", "#byte_hit_ratio"):
+                line = page.locator(f"{chart} .line").first.get_attribute("d")
+                assert re.sub("[^ML]", "", line) == "MLMLL"
+                for axis in (".level", ".time"):
+                    texts = page.locator(f"{chart} {axis}").all_text_contents()
+                    ticks = [float(t.rstrip("%").replace(" k", "e3")) for t in texts]
+                    [step] = {f"{b - a:.3e}" for a, b in pairwise(ticks)}
+                    assert step[:5] in ("1.000", "2.000", "5.000")
+                    assert ticks[0] / float(step) == pytest.approx(round(ticks[0] / float(step)))
             page.select_option("#policy", label="=lce")
             assert page.text_content("#moment") == "at 6 s"
             assert page.locator("#holdings path").count() == 8
@@ -83,8 +97,23 @@ def test_an_endless_shell_takes_bounded_memory(experiment):
     assert tally.view()["loads"] == [1000, 0, 0, 1000]
 
 
-def test_the_progress_bars_end_on_the_final_figures(experiment, monkeypatch):
-    screen = Console(file=io.StringIO(), force_terminal=True, width=80)
+def test_the_net_saving_pays_for_overhead_and_follows_failures(tmp_path):
+    scenario = scenario_in(tmp_path) | {
+        "topology": {"source": "ring:4", "origin": ["n0"], "cost": 500},
+        "event": [{"link": ["n0", "n1"], "down": 3, "up": 5}],
+        "policy": [{"name": "rco", "frugal": False}, {"name": "greedy", "frugal": False}],
+    }
+    experiment, monitor = load_experiment(scenario, [], None), Monitor()
+    monitor.observe = (watcher := live.Watcher(experiment, 2, True, None)).observe
+    simulate(experiment, monitor)
+    shown = [run["figures"][:4] for run in watcher.state()["runs"]]
+    assert shown == final_figures(experiment, monitor)
+    assert sum(u.control and u.placement for u in monitor.recordings[0].intervals[-2].usage)
+
+
+@pytest.mark.parametrize("width", [80, 120])
+def test_the_progress_bars_end_on_the_final_figures(experiment, monkeypatch, width):
+    screen = Console(file=io.StringIO(), force_terminal=True, width=width)
     monkeypatch.setattr(terminal, "err", screen)
     monkeypatch.setattr(live, "err", screen)
     with terminal.progress_bars(["lce", "lfu"]) as progress:
@@ -92,5 +121,6 @@ def test_the_progress_bars_end_on_the_final_figures(experiment, monkeypatch):
         with live.watching(experiment, monitor, serve=False, headline=True):
             simulate(experiment, monitor)
         screen.print(progress.display.get_renderable())
-    for ntc, aht, ratio in final_figures(experiment, monitor):
-        assert f"NTC {ntc}  AHT {aht}  byte-hit {ratio}" in screen.file.getvalue()
+    for net, ntc, aht, ratio in final_figures(experiment, monitor):
+        hops = f"  AHT {aht}" if width > 80 else ""
+        assert f"Net saving {net}  NTC {ntc}{hops}  byte-hit {ratio}" in screen.file.getvalue()

@@ -1,10 +1,13 @@
+import io
 import json
 import os
 import shutil
 from contextlib import contextmanager
 from statistics import fmean, stdev
 
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from cachelab.experiments.cli.report import report
 from cachelab.experiments.output import views
@@ -70,7 +73,7 @@ def test_the_page_shows_names_as_text_and_follows_the_slider(seeds):
         assert page.locator("h2").first.text_content() == "Comparison"
         assert page.locator("#network .link").count() == 3
         assert page.locator("script").count() == 2
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 10
         for drawing in ("#network", "#holdings"):
             assert set(NAMES[1:]) <= set(page.locator(f"{drawing} text").all_text_contents())
         assert NAMES[0] in page.locator("#network circle title").all_text_contents()
@@ -84,6 +87,17 @@ def test_the_page_shows_names_as_text_and_follows_the_slider(seeds):
                 for name, cells in zip(["hub", *NAMES], frame["nodes"], strict=True)
                 for obj, count, _ in cells
             ]
+        page.locator("#network circle").first.click()
+        assert page.text_content("#picked") == NAMES[0]
+
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.emulate_media(color_scheme="dark")
+        page.locator("#network[width='358']").wait_for()
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        # The pictures' type has 12 pixels at their natural size.
+        assert page.evaluate("[...document.images].every(i => i.width >= i.naturalWidth)")
+        chart = imread(io.BytesIO(page.locator("img").first.screenshot()))[..., :3].mean(axis=2)
+        assert np.median(chart) < 0.15 < 0.8 < chart.max()
 
 
 def test_the_stored_views_agree_with_the_other_files(seeds):
@@ -136,12 +150,18 @@ def test_a_rebuilt_report_is_the_same_and_its_input_is_unchanged(seeds, tmp_path
 def test_only_distinct_seeds_of_one_scenario_are_pooled(seeds, tmp_path):
     again = shutil.copytree(seeds[0].folder, seeds[0].folder.with_name("same seed"))
     (again / "audit.csv").touch()
-    report([*(results.folder for results in seeds), again, OLD], tmp_path, None)
+    views = json.loads((seeds[0].folder / "report.json").read_text())
+    views["runs"][0]["loads"][:3] = [0, 0, 0]
+    views["runs"][1]["loads"][0] = 1e9
+    (again / "report.json").write_text(json.dumps(views))
+    report([again, *(results.folder for results in seeds), OLD], tmp_path, None)
     samples = [results.runs[0]["metrics"]["aht"] for results in seeds]
     with opened((tmp_path / "report.html").as_uri()) as page:
         rows = page.locator("table").first.locator("tbody tr").all()
         cells = [row.locator("td").all_text_contents() for row in rows]
         assert page.get_attribute("a", "href") == "../same%20seed/audit.csv"
+        # The map opens on the policy with the most traffic between nodes.
+        assert page.input_value("#policy") == "same seed: lfu (seed 1)"
     assert [row[-1] for row in cells] == ["3", "3", "1", "1", "1", "1"]
     # Student's t for two degrees of freedom, from a table.
     assert cells[0][2] == f"{fmean(samples):.2f} ± {4.303 * stdev(samples) / 3**0.5:.2f}"

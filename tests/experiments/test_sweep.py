@@ -2,6 +2,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from cachelab.experiments import InputError, RunError
@@ -10,12 +11,14 @@ from cachelab.experiments.cli.sweep import sweep
 from cachelab.experiments.kinds import read_folder
 from cachelab.experiments.model.monitor import Monitor
 from cachelab.experiments.output.outcome import Outcome
+from cachelab.experiments.report.choices import Choices
 from cachelab.experiments.report.content import ContentReport
+from cachelab.experiments.report.layout import Room, for_file
 from cachelab.experiments.scenario.resolve import load_experiment
 from cachelab.experiments.simulate import simulate
 from cachelab.experiments.sweep.grid import parse_axes, parse_seeds
 from cachelab.experiments.sweep.journal import claimed
-from cachelab.experiments.sweep.plots import plot
+from cachelab.experiments.sweep.plots import Plots
 from cachelab.experiments.sweep.results import SweepResults, runs_of
 from tests.helpers import read_csv, read_summary
 from tests.sweeping import SMALL, TROUBLE, hanging_sweep, read_sweep
@@ -96,12 +99,12 @@ def test_points_equal_plain_runs_and_intervals_equal_scipys(tmp_path, write, cap
     shown = capsys.readouterr().out
     for row in rows:
         sample = samples[row["caches.size"], row["topology.source"], row["label"]]
-        interval = stats.ttest_1samp(sample, 0).confidence_interval(0.95)
-        assert [float(row["ci_low"]), float(row["ci_high"])] == pytest.approx(list(interval))
+        low, high = stats.ttest_1samp(sample, 0).confidence_interval(0.95)
+        assert [float(row["ci_low"]), float(row["ci_high"])] == pytest.approx([max(0, low), high])
         assert (row["n"], float(row["mean"])) == ("3", pytest.approx(sum(sample) / 3))
-        assert f"{float(row['mean']):,.0f} ±" in shown
+        assert f"{float(row['mean']):,.0f} {'±' if low >= 0 else '(0 to'}" in shown
     assert len(read_csv(out / "runs.csv")) == 24
-    assert (out / "report.html").read_text().count("data:image/svg") == 4
+    assert (out / "report.html").read_text().count("data:image/svg") == 8
     report = ContentReport([read_folder(path) for path in out.glob("points/1-*")])
     assert "Over several seeds" in report.text(tmp_path)
 
@@ -180,6 +183,20 @@ def test_only_an_empty_folder_or_the_same_sweeps_is_taken(tmp_path, write):
         sweep(plan_of(scenario, "caches.size=1,2", seeds="2"), 1, None, out)
 
 
+def test_sizes_in_several_units_share_an_axis_and_names_have_no_log_axis(write):
+    def table_of(varied):
+        plan = plan_of(write("s.toml", SMALL), varied)
+        runs = [{"policy": "a", "label": "a", "metrics": {"ntc": 1}}]
+        return SweepResults(plan, dict.fromkeys(plan.points, runs_of({"runs": runs})))
+
+    [panel] = Plots(table_of("caches.size=1MiB,4KiB,1GB"), Choices()).chart("ntc").panels
+    panel.draw(axes := Figure().subplots(), Room(4, 3, 9))
+    assert (axes.get_xscale(), list(axes.lines[0].get_xdata())) == ("log", [4096, 2**20, 1e9])
+    assert [text.get_text() for text in axes.get_xticklabels()] == ["4KiB", "1MiB", "1GB"]
+    with pytest.raises(InputError, match="are not numbers of one kind"):
+        Plots(table_of("caches.size=4,5%"), Choices(log=["x"]))
+
+
 def test_the_metrics_are_whatever_the_summaries_hold(write):
     plan = plan_of(write("s.toml", SMALL), seeds="2")
     finished = {}
@@ -191,6 +208,6 @@ def test_the_metrics_are_whatever_the_summaries_hold(write):
     table = SweepResults(plan, finished)
     rows = [(row["metric"], row["n"], row["mean"]) for row in table.tidy_rows()]
     assert rows == [("peers", 2, 4), ("finish_$p{50$", 2, 15), ("share", 1, 0.5)]
-    image = plot(table, table.headlines()[0])
-    assert b"finish_$p{50$" in image
+    image = for_file(Plots(table, Choices()).chart(table.headlines()[0]), "svg", None)
+    assert b"Finish $p{50$" in image
     assert b"_$\\x{$" in image

@@ -134,6 +134,7 @@ function drawHoldings(network, holdings, frame) {
   const left = Math.max(50, 14 + 7.5 * largest(names.map((name) => name.length)));
   // Columns keep room for a number on its side. If that is too much, the drawing scrolls.
   const width = Math.max(12, Math.min(200, (room - left) / count)), right = left + width * count;
+  if (right > room + 1) byId("left-out").append(" Scroll sideways for more objects.");
   const digits = 7.5 * largest(holdings.objects.map(([object]) => String(object).length));
   const isTurned = digits > width - 2, top = isTurned ? 26 + digits : 38;
   const svg = cleared("holdings", Math.max(room, Math.floor(right)), top + row * names.length), columns = new Map();

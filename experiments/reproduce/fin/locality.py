@@ -86,13 +86,14 @@ def _draw(study: Study, runs: Runs) -> None:
         right.set(xlabel="Distance (hops)", ylabel="Share of bytes, cumulative", xticks=hops)
         figure.legend(loc="outside right center", frameon=False)
 
-    shares = np.array([run.shares_by_hops for run in runs.values()]).T
+    shares = np.array([run.shares_by_hops for run in runs.values()])
     caption = "Figure 4. The share of the cache-served bytes that comes from each distance."
-    with study.figure("figure-4", caption, width=2 + 1.3 * len(runs)) as figure:
+    with study.figure("figure-4", caption, 6, 1 + 0.4 * len(runs)) as figure:
         axes = figure.subplots()
-        axes.imshow(shares, origin="lower", aspect="auto", cmap="Blues", vmax=1.6 * shares.max())
-        for (distance, column), share in np.ndenumerate(shares):
-            axes.text(column, distance, f"{share:.1%}", ha="center", va="center")
-        axes.set_xticks(range(len(runs)), ["\n".join(map(str, key)) for key in runs])
-        axes.set(xlabel="Form, network and cache size (objects)", ylabel="Distance (hops)")
+        axes.imshow(shares, aspect="auto", cmap="Blues", vmax=1.6 * shares.max())
+        for (row, distance), share in np.ndenumerate(shares):
+            axes.text(distance, row, f"{share:.1%}", ha="center", va="center", size=9)
+        axes.set_yticks(range(len(runs)), [f"{form}\n{name}, {size}" for form, name, size in runs])
+        axes.set(xlabel="Distance (hops)", ylabel="Form, network and cache size (objects)")
+        axes.set_xticks(hops)
         axes.grid(False)

@@ -65,10 +65,13 @@ Curve = Mapping[float, Point]
 
 def draw_curves(axes: Axes, curves: Mapping[str, Curve], figure: str) -> None:
     for label, curve in curves.items():
-        colour = draw(axes, {slot: p.estimate(figure) for slot, p in curve.items()}, label)
+        points = {slot: point.estimate(figure) for slot, point in curve.items()}
+        colour = draw(axes, points, label, (1 if figure == "inefficiency" else 0, math.inf))
         for slot, point in curve.items():
             if point.stopped:
                 axes.plot(slot, point.estimate(figure).mean, "^", color=colour, markersize=10)
+    slots = sorted({slot for curve in curves.values() for slot in curve})
+    axes.set_xticks(slots, [f"{slot:g}" for slot in slots])
     means = [point.estimate(figure).mean for curve in curves.values() for point in curve.values()]
     axes.set(xlabel="Slot length (s)", ylabel=AXES[figure], yscale="log")
     axes.set_ylim(min(means) / 2.5, max(means) * 2.5)
