@@ -90,10 +90,10 @@ def _draw(study: Study, runs: Runs) -> None:
     caption = "Figure 4. The share of the cache-served bytes that comes from each distance."
     with study.figure("figure-4", caption, 6, 1 + 0.4 * len(runs)) as figure:
         axes = figure.subplots()
-        axes.imshow(shares, aspect="auto", cmap="Blues", vmax=1.6 * shares.max())
+        axes.imshow(shares, aspect="auto", cmap="Blues", vmax=2.2 * shares.max())
         for (row, distance), share in np.ndenumerate(shares):
             axes.text(distance, row, f"{share:.1%}", ha="center", va="center", size=9)
         axes.set_yticks(range(len(runs)), [f"{form}\n{name}, {size}" for form, name, size in runs])
-        axes.set(xlabel="Distance (hops)", ylabel="Form, network and cache size (objects)")
+        axes.set(xlabel="Distance (hops)", ylabel="Form, network and\ncache size (objects)")
         axes.set_xticks(hops)
         axes.grid(False)
