@@ -54,7 +54,9 @@ CaptureOption = Annotated[
 GradingSeedsOption = Annotated[
     str | None,
     typer.Option(
-        "--seeds", metavar="N|LIST", help="As 5 (1 to 5), 3,7,9 or 10-14. Default: the scenario's."
+        "--seeds",
+        metavar="N|LIST",
+        help="As 5 (1 to 5), 3,7,9, 10-14, or secret. Default: the scenario's.",
     ),
 ]
 
@@ -184,7 +186,9 @@ def reproduce(
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of results.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders of results, or one sweep's.")
+    ],
     out: OutOption = None,
     figures: Annotated[
         FigureFormat | None, typer.Option(help="Also write the figures as files.")
@@ -202,14 +206,18 @@ def report(
     ] = None,
     width: Annotated[
         str | None,
-        typer.Option(metavar="SIZE", help="Of the files: column, page, or as 8.5cm or 3.3in."),
+        typer.Option(
+            metavar="SIZE", help="Write files this wide: column, page, or as 8.5cm or 3.3in."
+        ),
     ] = None,
 ) -> None:
-    """Rebuild a report, or compare several runs in one."""
+    """Rebuild the report of a run or a sweep, or compare several runs in one."""
     from . import report as command
 
     kind = figures.value if figures else None
-    raise typer.Exit(command.report(folders, out, kind, metric or [], log or [], label or [], width))
+    raise typer.Exit(
+        command.report(folders, out, kind, metric or [], log or [], label or [], width)
+    )
 
 
 @app.command()
@@ -299,7 +307,9 @@ def list_choices(
 
 @app.command()
 def topo(
-    source: Annotated[str, typer.Argument(help="A built-in network, a generator or a file.")],
+    source: Annotated[
+        str, typer.Argument(help="A built-in network, a generator, a file, or FILE.py:TOPO.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     links: Annotated[bool, typer.Option("--links", help="List every link.")] = False,
     draw: Annotated[

@@ -93,8 +93,9 @@ class Testbed:
 def _may_steer_on_demand(experiment: Experiment, routing: Routing) -> bool:
     """Otherwise every switch holds all its rules in advance, and each fetch has a connection."""
     return routing.uses_directory and not (
+        experiment.scenario.emulation.rules == "in-advance"
         # Each request should stand beside its own content address.
-        experiment.scenario.emulation.capture
+        or experiment.scenario.emulation.capture
         or any(outage.controller for outage in experiment.outages.values())
         # A router has no daemon that could ask for its rules.
         or (routing.relays and experiment.setting.network.routers)

@@ -108,6 +108,8 @@ class EmulationSection(Struct):
     datapath: Literal["user", "kernel"] = "user"
     # None: bandwidth and loss at any pace, and delay at the real pace.
     shape: bool | None = None
+    # Under nearest routing. The first holds only where nothing needs the second.
+    rules: Literal["on-demand", "in-advance"] = "on-demand"
     # Where the scenario's commands run. None: beside the scenario.
     folder: str | None = None
 

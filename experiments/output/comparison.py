@@ -54,7 +54,14 @@ def label(run: Run) -> str:
 
 def legends(runs: Sequence[Run]) -> list[str]:
     has_delays = any(run.get("has_delays") for run in runs)
-    return [NET_LEGEND, LEGEND, *[_PATH_LEGEND] * has_delays]
+    lines = [NET_LEGEND, LEGEND, *[_PATH_LEGEND] * has_delays]
+    if any("clients" in run for run in runs):
+        lengths = ", ".join(f"{run['label']} {run['measured_seconds']:.1f} s" for run in runs)
+        lines.append(
+            f"NTC is per second, and a run lasts as long as its clients: {lengths}. "
+            "So compare the savings."
+        )
+    return lines
 
 
 def bound_note(bound: Mapping[str, Any]) -> str:

@@ -75,6 +75,9 @@ def views_text(experiment: Experiment, outcomes: Sequence[Outcome]) -> str:
     name = Path(experiment.name).stem
     versions = {"Python": platform.python_version()} | {n: version(n) for n in ("numpy", "scipy")}
     objects, duration = len(setting.catalog), experiment.workload.duration
+    if experiment.clients:
+        ends = (i.end for outcome in outcomes for i in outcome.recording.intervals)
+        duration = max(ends, default=duration)
     network = msgspec.structs.replace(setting.network, attributes={})
     views = Views(VIEWS_FORMAT, name, versions, objects, duration, network, runs)
     return json.dumps(msgspec.to_builtins(views), separators=(",", ":")) + "\n"

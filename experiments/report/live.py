@@ -108,7 +108,7 @@ class Watcher:
             tally.add(interval)
             if self._has_page:
                 tally.add_to_view(interval)
-            is_last = interval.end >= self._experiment.workload.duration
+            is_last = interval.end >= self._experiment.duration
             if self._bars and (is_last or time.monotonic() >= self._next_headline):
                 self._bars.note(position, _headline(tally))
                 self._next_headline = time.monotonic() + _SECONDS_BETWEEN_HEADLINES

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..metrics.confidence import Estimate
-from ..output.comparison import Run, label
+from ..metrics.quantities import pooled
+from ..output.comparison import Run, label, percent
 
 TRAFFIC = {"incoming_mbps": "Incoming", "outgoing_mbps": "Outgoing", "cache_mbps": "From the cache"}
 SAVINGS = {"incoming_saving": "Incoming saved", "outgoing_saving": "Outgoing saved"}
@@ -46,6 +46,8 @@ def caveats(run: Run) -> list[str]:
 def _cells(samples: Sequence[Run], keys: Sequence[str]) -> list[str]:
     columns = ((key, [sample[key] for sample in samples]) for key in keys)
     return [
-        "" if None in values else format(Estimate.of(values), ".1%" if key in SAVINGS else ",.1f")
+        ""
+        if None in values
+        else pooled(key, values).text(percent if key in SAVINGS else "{:,.1f}".format)
         for key, values in columns
     ]

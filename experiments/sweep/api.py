@@ -23,7 +23,7 @@ from .local import Finished, Local
 from .messages import PointResult, PointSpec
 from .plan import Plan, Point
 from .results import SweepResults, runs_of
-from .writing import note_on, write_sweep
+from .writing import write_sweep
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Sweep:
         self.folder = folder
         # The rows of sweep.csv, and of runs.csv.
         self.rows, self.runs = results.tidy_rows(), results.run_rows()
-        self._headlines, self._note = results.text_rows(results.headlines()), note_on(results)
+        self._headlines, self._note = results.text_rows(results.headlines()), results.note()
 
     def frame(self, table: str = "sweep") -> Any:
         """The table "sweep" or "runs" as a pandas DataFrame."""

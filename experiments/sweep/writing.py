@@ -10,10 +10,6 @@ from .plan import Point
 from .results import SweepResults
 
 
-def note_on(table: SweepResults) -> str:
-    return table.note()
-
-
 def write_sweep(folder: Folder, journal: Journal, table: SweepResults) -> None:
     plan, tidy = table.plan, table.tidy_rows()
     points = [_entry(journal, table, point) for point in plan.points]

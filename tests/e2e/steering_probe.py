@@ -33,7 +33,7 @@ async def main(policy, logs):
     )
     enter_private_folder()
     network, testbed = await build(experiment, Processes(Folder(Path(logs), None), logs), None)
-    async with testbed.running(0) as deployment:
+    async with testbed.running(0, is_open=True) as deployment:
         command = [sys.executable, "-c", CLIENT]
         client = network.host_of(0).popen(command, stdin=subprocess.PIPE, text=True)
 

@@ -41,7 +41,7 @@ async def main(policy, logs):
     def ask(host=0):
         return asyncio.to_thread(probe, net.host_of(host).popen, 0, "10.128.0.0")
 
-    async with testbed.running(0) as deployment:
+    async with testbed.running(0, is_open=True) as deployment:
         answers = [await ask()]
         await deployment.tick(Tick(0, 0))
         answers.append(await ask())

@@ -2,6 +2,8 @@ import json
 import sys
 from pathlib import Path
 
+import pytest
+
 from cachelab.experiments.emulate.requirements import tool_path, unshare_command
 from tests.helpers import cachelab, example_policy
 
@@ -16,18 +18,20 @@ def test_one_content_address_follows_the_chunk_and_open_connections_stay_put(tmp
     assert json.loads(done.stdout) == ["206 3", "206 1", "206 2", "206 3", "421 None"]
 
 
-def test_no_request_fails_while_rules_change_under_load(results_of):
+@pytest.mark.parametrize(("rules", "changes"), [("in-advance", 200), ("on-demand", 8)])
+def test_no_request_fails_while_rules_change_under_load(results_of, rules, changes):
     scenario = {
         "topology": {"source": "ring:4"},
         "catalog": {"objects": 4, "chunks": 8, "chunk_size": "16KiB"},
         "caches": {"size": "100%"},
         # By the clock, the objects move while requests are in flight.
         "workload": {"rate": 30, "duration": 5, "pace": "real"},
+        "emulation": {"rules": rules},
         "policy": [{"name": example_policy("Relay"), "tick": 0.2}],
     }
     [run] = results_of(scenario, "emulate").runs
     assert (run["complete"], run["metrics"]["failed"]) == (True, 0)
     assert run["metrics"]["requests"] > 500
-    assert run["wire"]["rule_changes"] > 200
+    assert run["wire"]["rule_changes"] > changes
     assert [node["hits"] > 0 for node in run["nodes"].values()] == [False, True, True, True]
     assert run["wall_seconds"] > 4.9

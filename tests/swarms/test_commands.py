@@ -95,7 +95,7 @@ def test_a_sweep_and_a_report_pool_the_seeds(home):
     points = sorted((home / "sweep/points").glob("2-*"))
     done = cachelab("report", *points, "--figures", "pdf", "--out", "pooled", cwd=home)
     assert done.returncode == 0, done.stderr
-    assert f"{something['mean']:.1%} ± " in (home / "pooled/report.html").read_text()
+    assert f"{something['mean']:.1%} " in (home / "pooled/report.html").read_text()
     assert (home / "pooled/by-swarm.pdf").read_bytes().startswith(b"%PDF")
 
 
