@@ -89,7 +89,7 @@ class Registry(Generic[T]):
         elif is_in_file(name):
             if not os.path.isfile(place):
                 raise InputError(f"there is no file {place!r}. Check the path.")
-            module = _guarded(lambda: _execute(place, Path(place).read_bytes()))
+            module = _guarded(lambda: execute_file(place, Path(place).read_bytes()))
         else:
             module = _guarded(lambda: importlib.import_module(place))
         return self._class_in(module, class_name)
@@ -161,7 +161,7 @@ def _guarded(load: Callable[[], ModuleType]) -> ModuleType:
 
 
 @cache
-def _execute(file: str, source: bytes) -> ModuleType:
+def execute_file(file: str, source: bytes) -> ModuleType:
     """Cached by source too, so that a notebook sees the file's edits."""
     module = ModuleType(f"cachelab_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
     module.__file__ = file

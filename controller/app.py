@@ -5,16 +5,21 @@ Its standard input is the listening socket on which the run and the daemons call
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.rpc.calls import Calls, Respond
 from cachelab.cache_app.watchdog import watch_policy
 
+from .apps import senders
 from .base_app import BaseApp
 from .openflow.framework import handler, ofp_event
+from .openflow.switches import Switches
 from .session import Session, SessionSpec
+
+T = TypeVar("T")
 
 _SESSION_CALLS = {"announce", "tick", "sample", "end_warmup", "total", "converge"}
 # A daemon need not wait for the answer to an announcement, since these two come after it.
@@ -38,6 +43,15 @@ class ContentController(BaseApp):
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_packet(self, event: Any) -> None:
         self._guard(partial(self._switches.refuse, event.msg))
+
+    def look(self, work: Callable[[Switches, Session | None], T]) -> T:
+        """For the threads of users' apps."""
+        with self._lock:
+            return work(self._switches, self._session)
+
+    def _sender_of(self, datapath: Any, xid: int) -> str:
+        place = senders.place_of(datapath, xid)
+        return f"{place}: " if place else ""
 
     def _reconnect(self, switch: int) -> None:
         if self._session:

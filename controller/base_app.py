@@ -44,7 +44,7 @@ class BaseApp(framework.App):  # type: ignore[misc]
 
     def start(self) -> Any:
         thread = super().start()
-        _say(f"cachelab's controller runs on {framework.NAME}, Python {sys.version}")
+        say(f"cachelab's controller runs on {framework.NAME}, Python {sys.version}")
         hub.spawn(self._serve_calls, socket.fromfd(0, socket.AF_UNIX, socket.SOCK_STREAM))
         hub.spawn(self._watch_switches)
         return thread
@@ -70,11 +70,18 @@ class BaseApp(framework.App):  # type: ignore[misc]
 
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_error(self, event: Any) -> None:
-        _die(f"switch s{event.msg.datapath.id} refused a message: {event.msg}")
+        error = event.msg
+        sender = self._sender_of(error.datapath, error.xid)
+        reason = framework.ofp.ofp_error_code_to_str(error.type, error.code)
+        die(f"{sender}switch s{error.datapath.id} refused a message: {reason}")
+
+    def _sender_of(self, datapath: Any, xid: int) -> str:
+        """For an app beside which others run: the place in their code, if it was theirs."""
+        return ""
 
     def _connect(self, datapath: Any) -> None:
         if (switch := self._switches.connect(datapath)) is not None:
-            _say(f"switch {datapath.id} has reconnected")
+            say(f"switch {datapath.id} has reconnected")
             self._reconnect(switch)
 
     def _reconnect(self, switch: int) -> None:
@@ -140,8 +147,8 @@ class BaseApp(framework.App):  # type: ignore[misc]
             with self._lock:
                 work()
         except Exception as error:  # noqa: BLE001
-            _say(traceback.format_exc())
-            _die(describe_fault(error))
+            say(traceback.format_exc())
+            die(describe_fault(error))
 
 
 def _receive(connection: Any, selector: selectors.BaseSelector) -> bytes:
@@ -154,12 +161,12 @@ def _receive(connection: Any, selector: selectors.BaseSelector) -> bytes:
     return b""
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     # The log's disk may be full.
     with contextlib.suppress(OSError):
         print(text, file=sys.stderr, flush=True)
 
 
-def _die(reason: str) -> None:
-    _say(reason)
+def die(reason: str) -> None:
+    say(reason)
     os._exit(1)

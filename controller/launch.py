@@ -8,12 +8,14 @@ from .openflow.framework import app_manager
 
 
 def main() -> None:
-    *options, app = sys.argv[1:]
+    # Each option has a value.
+    count = 2 * sum(word.startswith("--") for word in sys.argv[1:])
+    options, apps = sys.argv[1 : 1 + count], sys.argv[1 + count :]
     logging.basicConfig(level=logging.WARNING)
     # Importing the OpenFlow server registers its options.
     importlib.import_module("os_ken.controller.controller")
     importlib.import_module("os_ken.cfg").CONF(args=options, default_config_files=[])
-    app_manager.AppManager.run_apps([app])
+    app_manager.AppManager.run_apps(apps)
 
 
 if __name__ == "__main__":

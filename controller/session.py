@@ -50,6 +50,7 @@ class SessionSpec(msgspec.Struct):
     wiring: Wiring | None = None
     # See `routes`.
     steers_on_demand: bool = False
+    has_apps: bool = False
     # For a controller that takes over in mid-run: the nodes whose daemons will not call.
     resumes_without: list[int] | None = None
 
@@ -70,7 +71,9 @@ class Session:
             self._send_boundaries,
             self._checkpoints,
             spec.steers_on_demand,
+            spec.has_apps,
         )
+        self.holders = self._routes.holders
         self._routes.dead = set(spec.resumes_without or ())
         self._planner = (
             CentralPlanner(policy, setting) if isinstance(policy, CentralPolicy) else None
@@ -241,6 +244,9 @@ class Session:
 
         def answer(reading: Reading) -> None:
             moved = self._checkpoints.total(reading)
+            # In the shell, anybody can delete rules.
+            if self._checkpoints.lacks_counters(None, reading):
+                self._spoiled.add("total")
             wire = counters.derive(moved, self._setting, seconds)
             wire.rule_changes = self._checkpoints.rule_changes
             wire = counters.with_hops(wire, moved, self._setting)

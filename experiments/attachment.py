@@ -94,6 +94,8 @@ def _experiment(
         topology = {"source": str(folder / "links.csv"), "origin": [origin]}
     experiment = load_experiment(scenario, (), {f"topology.{k}": v for k, v in topology.items()})
     require_emulable(experiment)
+    if experiment.scenario.emulation.apps:
+        raise InputError(f"{experiment.name}, emulation.apps: attach takes none. Remove them.")
     nodes = experiment.setting.network.names if links else [origin]
     if apart := sorted(set(names) - set(nodes)):
         raise InputError(f"switch {apart[0]} is not connected to the others. Add a link.")

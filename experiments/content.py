@@ -54,6 +54,11 @@ class ContentTrial(Trial):
                 f"{experiment.name}, client: the simulator cannot run programs. Emulate it once; "
                 "the simulator can then run the replay-1.toml that is written with the results."
             )
+        if experiment.scenario.emulation.apps and self.backend != "emulate":
+            raise InputError(
+                f"{experiment.name}, emulation.apps: the simulator has no switches for an app to "
+                "steer. Emulate it, or leave the apps out with --set 'emulation.apps=[]'."
+            )
         if self.backend == "emulate":
             (require if runs_here else require_emulable)(experiment)
 

@@ -47,6 +47,8 @@ class DaemonSpec(msgspec.Struct):
     queueing_seconds: float
     # Whether a connection may carry requests for other objects than the one that it was opened for.
     shares_connections: bool
+    # Whether a user's app may steer the next request elsewhere.
+    has_apps: bool
     # Whether the controller must be asked for each rule.
     steers_on_demand: bool
 
@@ -57,7 +59,7 @@ class Daemon:
         self._node = node = Node(spec.node, spec.catalog)
         self._planner = Planner(node)
         locate = by_content_address(node.id, spec.catalog)
-        rules_change = node.routing.uses_directory
+        rules_change = node.routing.uses_directory or spec.has_apps
         has_one_server = spec.shares_connections and node.routing.has_one_server(spec.catalog)
         reporter = Reporter(node, spec.waits_for_rules, spec.steers_on_demand)
         upstream = Upstream(

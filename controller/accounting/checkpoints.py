@@ -47,9 +47,10 @@ class Checkpoints:
     def total(self, reading: Reading) -> Reading:
         return reading.since(self._baseline)
 
-    def lacks_counters(self, switch: int, reading: Reading) -> bool:
-        """Whether the switch has lost rules since the last sample."""
-        return any(key[0] == switch and key not in reading.flows for key in self._last_sample.flows)
+    def lacks_counters(self, switch: int | None, reading: Reading) -> bool:
+        """Whether this switch, or else any, has lost rules since the last sample."""
+        lost = self._last_sample.flows.keys() - reading.flows.keys()
+        return any(switch in (at, None) for at, _ in lost)
 
     def add_demand(self, asked: list[Asked]) -> None:
         """The switches forget what has been read."""

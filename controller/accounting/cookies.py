@@ -52,6 +52,8 @@ _ENDS_BIT = 1 << _ENDS_SHIFT
 POLL_MASK = _BYTE << _POLL_SHIFT
 # Marks the rules that come and go, which a controller that takes over must clear away.
 TRANSIENT = 1
+# Marks the other rules that count nothing, so that a rule added by hand stands out.
+UNCOUNTED = 2
 
 
 class Cookie(NamedTuple):
@@ -68,6 +70,10 @@ class Cookie(NamedTuple):
     def unpack(cls, value: int) -> Cookie:
         counts = Counts(value >> _COUNTS_SHIFT & _BYTE)
         return cls(counts, value & _SUBJECT_MASK, bool(value & _ENDS_BIT))
+
+
+def is_ours(cookie: int) -> bool:
+    return cookie in (TRANSIENT, UNCOUNTED) or cookie >> _POLL_SHIFT in tuple(Poll)
 
 
 def poll_cookie(poll: Poll) -> int:

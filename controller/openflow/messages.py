@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cache, lru_cache
 from typing import Any
 
-from ..accounting.cookies import POLL_MASK, Poll, poll_cookie
+from ..accounting.cookies import POLL_MASK, UNCOUNTED, Poll, poll_cookie
 from .framework import PROTOCOL, ofp, parser
-from .rules import Action, Consult, Learn, Match, Output, Refuse, Rule, SetMac, Tally
+from .rules import Action, Consult, FlowTable, Learn, Match, Output, Refuse, Rule, SetMac, Tally
 
 _CACHED_RULES = 1 << 16
 _SECONDS_AFTER_CLOSE = 1
@@ -26,7 +26,7 @@ def add(rule: Rule) -> bytes:
         table_id=rule.table,
         priority=rule.priority,
         match=_match(rule.match),
-        cookie=rule.cookie,
+        cookie=rule.cookie or UNCOUNTED,
         idle_timeout=rule.idle_seconds,
         instructions=instructions,
     )
@@ -36,8 +36,11 @@ def remove(rule: Rule) -> bytes:
     return _remove(rule.table, rule.priority, rule.match)
 
 
+@cache
 def remove_all() -> bytes:
-    return _flow_mod(command=ofp.OFPFC_DELETE, table_id=ofp.OFPTT_ALL)
+    """But for the rules of users' apps."""
+    tables = [table for table in FlowTable if table != FlowTable.APPS]
+    return b"".join([_flow_mod(command=ofp.OFPFC_DELETE, table_id=table) for table in tables])
 
 
 @cache
@@ -122,6 +125,7 @@ def _learn(action: Learn) -> Any:
     return parser.NXActionLearn(
         table_id=action.table,
         specs=specs,
+        cookie=UNCOUNTED,
         idle_timeout=action.idle_seconds,
         fin_idle_timeout=_SECONDS_AFTER_CLOSE,
     )

@@ -29,6 +29,8 @@ class FlowTable(IntEnum):
     FORWARD = 5
     # The switch fills this too, with a counter for each object that its users ask for.
     DEMAND = 6
+    # For users' own apps. PIN consults it, so it has the last word on a connection's server.
+    APPS = 10
 
 
 class SetMac(NamedTuple):

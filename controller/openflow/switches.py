@@ -18,7 +18,7 @@ from . import messages
 from .framework import ofp, parser
 from .outbox import Outbox
 from .resets import reset_for
-from .rules import Rule
+from .rules import FlowTable, Rule
 from .wiring import Wiring
 
 TIMEOUT_SECONDS = 60
@@ -92,7 +92,9 @@ class Switches:
         """Resets the connection of a packet that a host has sent where no path leads."""
         switch, port = self._node_of(message.datapath.id), message.match["in_port"]
         from_hosts = [self._real_port(switch, p) for p in (HOST_PORT, USERS_PORT)]
-        if port in from_hosts and (reset := reset_for(message.data)):
+        # A user's app may have asked for the packet.
+        is_refused = port in from_hosts and message.table_id == FlowTable.FORWARD
+        if is_refused and (reset := reset_for(message.data)):
             message.datapath.send_msg(messages.packet_out(message.datapath, port, reset))
 
     def remove_transient_rules(self, switch: int) -> None:
@@ -127,9 +129,18 @@ class Switches:
         asked = map(self._node_of, self._outboxes) if switches is None else switches
         self._ask([(switch, request) for switch in asked for request in requests], then)
 
+    def poll_ports(self, then: Callable[[Reading], None]) -> None:
+        self._ask([(switch, messages.port_stats()) for switch in self.connected()], then)
+
+    def connected(self) -> dict[int, Any]:
+        """The framework's datapath of each."""
+        outboxes = self._outboxes.items()
+        return {self._node_of(key): outbox.datapath for key, outbox in outboxes if outbox.datapath}
+
     def take_answer(self, message: Any) -> None:
         is_last = not getattr(message, "flags", 0) & ofp.OFPMPF_REPLY_MORE
-        self._outboxes[message.datapath.id].take_answer(message, is_last)
+        if outbox := self._outboxes.get(message.datapath.id):
+            outbox.take_answer(message, is_last)
 
     def check_answers(self, now: float) -> None:
         for number, outbox in self._outboxes.items():

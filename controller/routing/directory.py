@@ -57,6 +57,9 @@ class Directory:
     def forget_preferences(self) -> None:
         self._preferred, self._ranks = {}, {}
 
+    def holders(self, obj: int) -> dict[int, int]:
+        return dict(self._holders.get(obj, {}))
+
     def objects_at(self, node: int) -> list[int]:
         return [obj for obj, holders in self._holders.items() if node in holders]
 

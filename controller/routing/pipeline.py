@@ -76,14 +76,14 @@ _PIN_IDLE_SECONDS = 300
 
 
 def fixed_rules(
-    paths: Paths, switch: int, routing: Routing, dead: Container[int] = ()
+    paths: Paths, switch: int, routing: Routing, dead: Container[int] = (), has_apps: bool = False
 ) -> list[Rule]:
     """`dead` are the nodes whose daemon is down."""
     rules = [
         *_link_counters(paths, switch),
         *_client_counters(paths, switch),
         *_steering(paths, switch, routing, dead),
-        *_pinning(routing),
+        *_pinning(routing, has_apps),
         *_forwarding(paths, switch),
     ]
     if switch != paths.network.origin:
@@ -275,14 +275,14 @@ def _steering(paths: Paths, switch: int, routing: Routing, dead: Container[int])
             yield steer(_BYPASS, _CONTENT + bypassing, origin, FlowTable.FORWARD)
 
 
-def _pinning(routing: Routing) -> Iterator[Rule]:
-    actions: tuple[Action, ...] = ()
-    if routing.uses_directory:
-        actions = (Consult(FlowTable.PINNED),)
-        learn = Learn(FlowTable.PINNED, _PIN_IDLE_SECONDS)
-        yield Rule(
-            FlowTable.PIN, _PLAIN, _TCP + match(tcp_flags=(_SYN, _SYN)), (learn,), FlowTable.FORWARD
-        )
+def _pinning(routing: Routing, has_apps: bool) -> Iterator[Rule]:
+    apps: tuple[Action, ...] = (Consult(FlowTable.APPS),) if has_apps else ()
+    actions = apps
+    if routing.uses_directory or has_apps:
+        actions += (Consult(FlowTable.PINNED),)
+        learning = (*apps, Learn(FlowTable.PINNED, _PIN_IDLE_SECONDS))
+        opening = _TCP + match(tcp_flags=(_SYN, _SYN))
+        yield Rule(FlowTable.PIN, _PLAIN, opening, learning, FlowTable.FORWARD)
     yield Rule(FlowTable.PIN, _FALLBACK, (), actions, FlowTable.FORWARD)
 
 

@@ -50,6 +50,7 @@ class Routes:
         send_boundaries: Callable[[int, dict[int, list[int]]], None],
         checkpoints: Checkpoints,
         on_demand: bool,
+        has_apps: bool,
     ) -> None:
         self.dead: set[int] = set()
         self.links_down: frozenset[tuple[int, int]] = frozenset()
@@ -57,6 +58,7 @@ class Routes:
         self._paths = setting.paths
         self._policy = policy
         self._on_demand = on_demand
+        self._has_apps = has_apps
         self._routing = setting.routing(policy)
         self.daemon_count = len(setting.capacities) - len(setting.idle_nodes(self._routing))
         self._switches = switches
@@ -118,6 +120,10 @@ class Routes:
         self._record(node, held)
         self._announcers.append(respond)
         self._update_rules()
+
+    def holders(self, obj: int) -> dict[int, int] | None:
+        """The chunks that each cache holds of it; None under a routing that announces nothing."""
+        return self._directory.holders(obj) if self._routing.uses_directory else None
 
     def route(self, node: int, obj: int, chunks: range) -> tuple[int, range]:
         """The server of the first chunk, and those of the chunks that are to be asked of it."""
@@ -181,7 +187,7 @@ class Routes:
     ) -> list[Rule]:
         setting, content, routing = self._setting, self.content, self._routing
         paths = setting.paths.around(links_down)
-        rules = pipeline.fixed_rules(paths, switch, routing, dead)
+        rules = pipeline.fixed_rules(paths, switch, routing, dead, self._has_apps)
         rules += pipeline.producer_rules(paths, setting.catalog, content, switch, routing, dead)
         rules += pipeline.hash_rules(setting, content, switch, routing, dead)
         if counts_demand(self._policy) and switch != setting.network.origin:

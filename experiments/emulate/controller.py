@@ -19,6 +19,7 @@ from cachelab.cache_app.rpc.channel import Channel
 from cachelab.controller.session import SessionSpec
 from cachelab.topos.support.errors import RunError
 
+from ..model.experiment import Experiment
 from ..model.outage import Outage
 from .processes import Processes, nth_log_name
 
@@ -71,9 +72,22 @@ class Controller(ControllerProcess):
     """The one that forwards by content."""
 
     def __init__(
-        self, processes: Processes, folder: Path, ryu_manager: str | None, port: int
+        self,
+        processes: Processes,
+        folder: Path,
+        ryu_manager: str | None,
+        port: int,
+        experiment: Experiment,
     ) -> None:
         super().__init__(processes, folder, ryu_manager, port, "cachelab.controller.app")
+        if apps := experiment.scenario.emulation.apps:
+            # Only then, since it loads the framework.
+            from cachelab.controller.apps import loading
+
+            (folder / loading.SETTING_FILE).write_bytes(codec.encode(experiment.setting))
+            for number, name in enumerate(apps, 1):
+                (folder / f"app_{number}.py").write_text(loading.stand_in(name), encoding="utf-8")
+                self._command.append(f"app_{number}.py")
 
     def configure(self, spec: SessionSpec) -> Awaitable[None]:
         self._spec = spec

@@ -65,8 +65,8 @@ class Daemons:
             waits_for_rules=experiment.scenario.workload.pace != "real",
             secret=self._secret,
             queueing_seconds=self._queueing_seconds,
-            # In a capture, each request should stand beside its own content address.
-            shares_connections=not experiment.scenario.emulation.capture,
+            shares_connections=experiment.shares_connections,
+            has_apps=bool(experiment.scenario.emulation.apps),
             steers_on_demand=self._steers_on_demand,
         )
         await self.call(node, "start", codec.encode(spec))

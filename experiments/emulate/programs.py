@@ -22,7 +22,8 @@ _POLL_SECONDS = 0.01
 # From asking a program to end until it is killed.
 _GRACE_SECONDS = 2
 _SERVER_START_SECONDS = 120
-_LISTENING = "0A"
+# The state of a server's socket, in the kernel's tables.
+_LISTENING = {"tcp": "0A", "udp": "07"}
 
 
 class Programs:
@@ -56,7 +57,7 @@ class Programs:
             **self._options(origin),
         )
         deadline = time.monotonic() + _SERVER_START_SECONDS
-        while not _is_listening(host.pid, port):
+        while not is_listening(host.pid, port):
             if time.monotonic() > deadline:
                 raise RunError(
                     f"After {_SERVER_START_SECONDS} s, catalog.command does not listen on port "
@@ -65,7 +66,7 @@ class Programs:
             await asyncio.sleep(_POLL_SECONDS)
         yield
         self._processes.stop(server)
-        while _is_listening(host.pid, port):
+        while is_listening(host.pid, port):
             await asyncio.sleep(_POLL_SECONDS)
 
     async def run_client(self, client: Client, stopping: asyncio.Event) -> ClientResult:
@@ -126,10 +127,8 @@ async def _ends(
     return True
 
 
-def _is_listening(pid: int, port: int) -> bool:
+def is_listening(pid: int, port: int, kind: str = "tcp") -> bool:
     """In the network namespace of that process."""
-    tables = [
-        path for name in ("tcp", "tcp6") if (path := Path(f"/proc/{pid}/net/{name}")).exists()
-    ]
+    tables = filter(Path.exists, (Path(f"/proc/{pid}/net/{name}") for name in (kind, f"{kind}6")))
     rows = [row.split() for table in tables for row in table.read_text().splitlines()[1:]]
-    return any(row[1].endswith(f":{port:04X}") and row[3] == _LISTENING for row in rows)
+    return any(row[1].endswith(f":{port:04X}") and row[3] == _LISTENING[kind] for row in rows)

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 RYU_VARIABLE = "CACHELAB_RYU_MANAGER"
 MAX_OBJECT_RULES = 200_000
+# What people run in the shell, with Debian's packages.
+SHELL_TOOLS = {"ping": "iputils-ping", "iperf": "iperf", "curl": "curl", "tcpdump": "tcpdump"}
 
 _PACKAGES = {
     "mininet": ["mnexec", "ifconfig"],
@@ -143,6 +145,9 @@ def optional_checks() -> Iterator[Check]:
         problem = f"this kernel lacks it, so emulated links have no {lack}"
         yield Check(kind, None if has_queue(kind) else problem)
     yield Check("kernel datapath", _kernel_datapath_problem())
+    for tool, package in SHELL_TOOLS.items():
+        problem = f"the shell lacks it. Run `sudo apt-get install {package}`"
+        yield Check(tool, None if shutil.which(tool, path=tool_path()) else problem)
 
 
 def require_emulable(experiment: Experiment) -> None:

@@ -14,7 +14,9 @@ class Switch(OVSSwitch):  # type: ignore[misc]
     _is_made = False
 
     def __init__(self, name: str, **params: Any) -> None:
-        params.update(protocols="OpenFlow13", failMode="secure", reconnectms=1000, batch=True)
+        # The controller speaks 1.3, and ovs-ofctl 1.0 unless it is told otherwise.
+        protocols = "OpenFlow10,OpenFlow13"
+        params.update(protocols=protocols, failMode="secure", reconnectms=1000, batch=True)
         super().__init__(name, **params)
         self._is_made = True
 

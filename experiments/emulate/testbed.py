@@ -9,8 +9,11 @@ from typing import Any
 from cachelab.cache_app.daemon.origin import OriginSpec
 from cachelab.cache_app.policies.routing import Routing
 from cachelab.cache_app.rpc import codec
+from cachelab.controller.openflow.rules import FlowTable
 from cachelab.controller.openflow.wiring import Wiring
 from cachelab.controller.session import SessionSpec
+from cachelab.topos.mininet_topo import switch_name
+from cachelab.topos.support.tools import run_tool
 
 from ..model.experiment import Experiment
 from ..model.outage import NO_OUTAGE
@@ -43,7 +46,9 @@ class Testbed:
 
     async def start_controller(self, ryu_manager: str | None, port: int) -> None:
         """Returns once it is up: a switch that finds no controller waits before it tries again."""
-        self.controller = Controller(self._processes, self._folder, ryu_manager, port)
+        self.controller = Controller(
+            self._processes, self._folder, ryu_manager, port, self._experiment
+        )
         await self.controller.start()
 
     async def start_origin(self, starts: int = 1) -> None:
@@ -71,6 +76,9 @@ class Testbed:
             # It has the last policy's responses.
             self.hosts.stop(self._origin)
             await self.start_origin(position + 1)
+        has_apps = bool(experiment.scenario.emulation.apps)
+        if position and has_apps:
+            await self._restart_apps()
         policy = spec.create()
         on_demand = not is_open and _may_steer_on_demand(experiment, setting.routing(policy))
         daemons = Daemons(experiment, position, self.hosts, self._folder, on_demand)
@@ -80,7 +88,9 @@ class Testbed:
         # A router needs a process only to ask on its visitors' behalf.
         nodes = [n for n in setting.network.nodes if n in visited or n not in deployment.routers]
         await asyncio.gather(
-            controller.configure(SessionSpec(setting, spec, str(self._folder), wiring, on_demand)),
+            controller.configure(
+                SessionSpec(setting, spec, str(self._folder), wiring, on_demand, has_apps)
+            ),
             *map(daemons.start, nodes),
         )
         await controller.converge(NO_OUTAGE)
@@ -89,13 +99,20 @@ class Testbed:
         await controller.call("end")
         daemons.kill_all()
 
+    async def _restart_apps(self) -> None:
+        """So that each policy meets the users' apps as the first did."""
+        self.controller.kill()
+        for switch in range(self._experiment.setting.network.origin + 1):
+            order = "del-flows", switch_name(switch), f"table={FlowTable.APPS:d}"
+            await asyncio.to_thread(run_tool, "ovs-ofctl", "-O", "OpenFlow13", *order)
+        await self.controller.start()
+
 
 def _may_steer_on_demand(experiment: Experiment, routing: Routing) -> bool:
     """Otherwise every switch holds all its rules in advance, and each fetch has a connection."""
     return routing.uses_directory and not (
         experiment.scenario.emulation.rules == "in-advance"
-        # Each request should stand beside its own content address.
-        or experiment.scenario.emulation.capture
+        or not experiment.shares_connections
         or any(outage.controller for outage in experiment.outages.values())
         # A router has no daemon that could ask for its rules.
         or (routing.relays and experiment.setting.network.routers)

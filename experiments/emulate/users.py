@@ -38,11 +38,13 @@ class Users:
         # The switch pins a connection to one holder, so a kept one would miss rule changes.
         # Under nearest routing, a router's rules change only with a failure.
         is_fixed = not (routing.relays or experiment.outages or is_open or self._catalog.producers)
+        rules_change = routing.uses_directory and not is_fixed
         self._routed_client = HttpClient(
-            0 if routing.uses_directory and not is_fixed else _IDLE_CONNECTIONS,
+            0 if rules_change or experiment.scenario.emulation.apps else _IDLE_CONNECTIONS,
             queueing,
             (is_fixed if routing.uses_directory else routing.has_one_server(self._catalog))
-            and not (self._by_content_address or experiment.scenario.emulation.capture),
+            and experiment.shares_connections
+            and not self._by_content_address,
         )
         self._daemons = [
             Endpoint(addresses.ip(Role.USERS, n), addresses.ip(Role.HOST, n), addresses.HTTP_PORT)

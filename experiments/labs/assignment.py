@@ -37,10 +37,11 @@ class Assignment:
             if check.baseline is not None
         }
         self.kind = kind_of(document, scenario.submission)
-        self.backend = backend or ("emulate" if self.kind.needs_network else "simulate")
-        if self.kind.needs_network and self.backend != "emulate":
+        needs_network = self.kind.needs_network or scenario.client or scenario.emulation.apps
+        self.backend = backend or ("emulate" if needs_network else "simulate")
+        if needs_network and self.backend != "emulate":
             raise InputError(
-                f"--backend {backend}: only emulation runs this {self.kind.noun}. Leave it out."
+                f"--backend {backend}: only emulation runs this scenario. Leave it out."
             )
         self.seeds = self._choose_seeds(seeds)
 
@@ -60,11 +61,16 @@ class Assignment:
         """Without baselines its one policy is `none`."""
         document = self._document.unchanged_copy()
         document.data["seed"] = seed
+        if self._scenario.submission.app_with is not None:
+            document.data.get("emulation", {}).pop("apps", None)
         # Only the baselines are loaded: the scenario's other policies may name students' files.
         names = list(self._baselines) if with_baselines else []
         document.choose_policies([*names] or [{"name": "none"}])
         experiment = resolve_document(document)
-        if self._scenario.submission.shuffle and not experiment.site.server_port:
+        # Clients name their objects themselves.
+        if self._scenario.submission.shuffle and not (
+            experiment.site.server_port or experiment.clients
+        ):
             shuffle(experiment, self.backend)
         return experiment
 

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from cachelab.cache_app.plugins import _execute, describe_fault
+from cachelab.cache_app.plugins import describe_fault, execute_file
 from cachelab.cache_app.watchdog import hook_call
 from cachelab.topos.support.errors import InputError, RunError
 
@@ -63,13 +63,16 @@ def _grade(job: Job, verdict: Verdict) -> None:
     is_alone = job.baselines is not None
     with_baselines = not is_alone and bool(assignment.baseline_positions())
     keeps_results = job.out is not None or (backend == "emulate" and not is_alone)
+    if with_baselines and assignment.kind.needs_network:
+        # An app would steer every policy of its experiment.
+        job.baselines, with_baselines = measure_baselines(assignment), False
     by_seed = []
     for seed in assignment.seeds:
         experiment, monitor = assignment.experiment(seed, with_baselines), Monitor()
         if not with_baselines:
             experiment.policies.clear()
         # Loads the file afresh, so that its globals carry nothing over from the last seed.
-        _execute.cache_clear()
+        execute_file.cache_clear()
         assignment.kind.install(job.submission, experiment)
         rules = Rules(experiment.scenario)
         with rules.keeping_rates(experiment):

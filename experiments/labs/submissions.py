@@ -1,4 +1,4 @@
-"""What can be submitted: a policy, or an eviction for one of the scenario's policies.
+"""What can be submitted: a policy, an eviction for one of the scenario's policies, or a Ryu app.
 
 All that differs between the kinds is here. A new one extends `Submitted`; `kind_of` picks it.
 """
@@ -17,6 +17,7 @@ from cachelab.topos.support.errors import InputError, RunError, suggest
 
 from ..model.experiment import Experiment
 from ..model.grading_keys import SubmissionSection
+from ..scenario.apps import locate_app
 from ..scenario.cautions import cautions
 from ..scenario.document import Document, Key
 from ..scenario.policies import check_policies, resolve_policies
@@ -121,7 +122,32 @@ class SubmittedEviction(Submitted):
         return policy_table(self._document, key, str(self._section.eviction_of))
 
 
+class SubmittedApp(Submitted):
+    """It takes the place of the scenario's own apps. The baselines run without any."""
+
+    noun, base, needs_network = "app", "App", True
+
+    def placeholders(self) -> list[str]:
+        return list(self._document.data.get("emulation", {}).get("apps", []))
+
+    def table(self, name: str) -> Table:
+        return policy_table(self._document, ("submission", "app_with"), str(self._section.app_with))
+
+    def install(self, name: str, experiment: Experiment) -> None:
+        try:
+            experiment.scenario.emulation.apps = [locate_app(name, Path())]
+        except InputError as error:
+            if not os.path.isfile(name.rpartition(":")[0] if is_in_file(name) else name):
+                raise
+            raise RunError(str(error)) from None
+        super().install(name, experiment)
+
+
 def kind_of(document: Document, section: SubmissionSection) -> Submitted:
+    if section.app_with is not None:
+        if section.eviction_of is not None:
+            raise document.error(("submission", "app_with"), "it cannot go with eviction_of.")
+        return SubmittedApp(document, section)
     kind = SubmittedPolicy if section.eviction_of is None else SubmittedEviction
     return kind(document, section)
 

@@ -53,6 +53,12 @@ class Experiment(msgspec.Struct):
         """With clients, the most that a run can last."""
         return longest_run(self.workload.duration, self.clients)
 
+    @property
+    def shares_connections(self) -> bool:
+        """Whether one may carry requests for other content addresses than its own. A capture
+        should show each request beside its address, and a user's app may steer by that."""
+        return not (self.scenario.emulation.capture or self.scenario.emulation.apps)
+
     def node_specs(self, policy: PolicySpec) -> list[NodeSpec]:
         """Runs the policy's set-up step, and gives each node its part."""
         setting, network = self.setting, self.setting.network

@@ -25,6 +25,8 @@ class CheckSection(Struct):
 class SubmissionSection(Struct, omit_defaults=True):
     # One of the scenario's policies, if what `cachelab check` grades is an eviction for it.
     eviction_of: str | None = None
+    # The same, if it is a Ryu app that runs beside that policy.
+    app_with: str | None = None
     # A count, from 1, or a list. None: the scenario's `seed` alone.
     seeds: _Count | list[_Seed] | None = None
     # Whether objects get other numbers, which otherwise give away their ranks.

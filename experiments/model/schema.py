@@ -41,6 +41,7 @@ Metric = Literal[
     "mean_latency_ms",
     "path_stretch",
     "delayed_hits",
+    "busiest_link_mbps",
 ]
 
 Chunks = Annotated[int, Meta(ge=1, le=MAX_CHUNKS)]
@@ -108,6 +109,8 @@ class EmulationSection(Struct):
     datapath: Literal["user", "kernel"] = "user"
     # None: bandwidth and loss at any pace, and delay at the real pace.
     shape: bool | None = None
+    # The user's own Ryu apps, each as `file.py`, or as `file.py:Class`.
+    apps: list[str] | None = None
     # Under nearest routing. The first holds only where nothing needs the second.
     rules: Literal["on-demand", "in-advance"] = "on-demand"
     # Where the scenario's commands run. None: beside the scenario.

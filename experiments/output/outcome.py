@@ -56,6 +56,12 @@ class Outcome:
         has_grown = any(u.has_grown for i in self.recording.intervals for u in i.usage)
         metrics["share_of_possible_saving"] = None if has_grown else share
         measured = [i for i in self.recording.intervals if i.start >= self._warmup]
+        scenario = self._experiment.scenario
+        # It takes a pass over every interval's paths, so only those who need it get it.
+        if scenario.emulation.apps is not None or any(
+            check.metric == "busiest_link_mbps" for check in scenario.check or ()
+        ):
+            metrics["busiest_link_mbps"] = self._busiest_link_mbps(measured)
         usages = [usage for interval in measured for usage in interval.usage]
         own_details = self._details()
         nodes = {}
@@ -104,6 +110,12 @@ class Outcome:
             "nodes": nodes,
             **self._clients(measured),
         }
+
+    def _busiest_link_mbps(self, intervals: list[Interval]) -> float:
+        """In each interval another link may be the busiest."""
+        loads = (Account(self._setting, [interval]).link_payload() for interval in intervals)
+        most = sum(max(load.values(), default=0) for load in loads)
+        return most * 8e-6 / self.account.seconds if self.account.seconds else 0
 
     def _clients(self, intervals: list[Interval]) -> dict[str, Any]:
         if not self._experiment.clients:

@@ -20,6 +20,7 @@ from cachelab.topos.support.errors import suggest
 from ..model.experiment import Experiment, longest_run
 from ..model.grading_keys import CheckSection
 from ..model.schema import FORMAT, Metric, Scenario, TopologySection
+from .apps import resolve_apps
 from .caches import resolve_capacities, with_routers
 from .cautions import cautions
 from .checking import check_table
@@ -69,6 +70,7 @@ def resolve_document(document: Document) -> Experiment:
         _require_limit(document, position, check)
 
     network = with_routers(document, scenario.caches, _network(document, scenario.topology, graph))
+    resolve_apps(document, scenario.emulation)
     clients = resolve_clients(document, scenario, network)
     workload, catalog, site = resolve_workload(document, scenario, network)
     has_workload = not clients or "workload" in document.data

@@ -11,14 +11,15 @@ import msgspec
 
 from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.cache_app.rpc import codec
-from cachelab.controller.openflow.rules import FlowTable
 from cachelab.topos.mininet_topo import host_name, switch_name
 from cachelab.topos.support.errors import InputError
+from cachelab.topos.support.tools import run_tool
 
 from ...output.terminal import printable
 from ..datapath import settle_counters
 from ..deployment import Deployment
 from . import views
+from .foreground import Foreground, Interrupted
 from .load import BackgroundLoad
 
 T = TypeVar("T")
@@ -37,58 +38,58 @@ class Commands:
         self._loop = loop
         self._whole = self._setting = deployment.experiment.setting
         self._network = self._setting.network
-        self._waiting: concurrent.futures.Future[Any] | None = None
+        self._foreground = Foreground()
 
     def do_fetch(self, line: str) -> None:
         """fetch NODE OBJECT: ask as that node's user, and show who served it over which path."""
-        node, name = _words(line, "fetch NODE OBJECT")
+        node, name = words_of(line, "fetch NODE OBJECT")
         client, obj = self._node(node), self._object(name)
         try:
             served = self._wait(self._load.fetch(client, obj), may_interrupt=True)
         except OSError as error:
-            _show([f"The request failed: {error}"])
+            show([f"The request failed: {error}"])
         else:
-            _show(views.delivery(self._setting, obj, served))
+            show(views.delivery(self._setting, obj, served))
 
     def do_cache(self, line: str) -> None:
         """cache NODE: list what that node's cache holds."""
-        [node] = map(self._node, _words(line, "cache NODE"))
+        [node] = map(self._node, words_of(line, "cache NODE"))
         packed, used, capacity = self._wait(self._deployment.contents(node))
-        _show(views.holdings(self._setting, codec.unpack_masks(packed), used, capacity))
+        show(views.holdings(self._setting, codec.unpack_masks(packed), used, capacity))
 
     def do_rules(self, line: str) -> None:
-        """rules NODE: show where that node's switch sends requests for content."""
-        [node] = map(self._node, _words(line, "rules NODE"))
-        flows = self._ofctl(node, "dump-flows", f"table={FlowTable.STEER:d}")
-        _show(views.content_rules(self._setting, flows))
+        """rules NODE: show where its switch sends requests for content, and any rule of yours."""
+        [node] = map(self._node, words_of(line, "rules NODE"))
+        flows = run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", switch_name(node))
+        show(views.rules(self._setting, flows))
 
     def do_metrics(self, line: str) -> None:
         """metrics: show the metrics of all requests so far.
         metrics wire|reset: show the same from the switches' counters, or start anew."""
-        words = _words(line, "metrics [wire|reset]")
+        words = words_of(line, "metrics [wire|reset]")
         if words == ["reset"]:
             self._wait(self._load.reset())
         else:
-            _show(self._wait(self._metrics(from_wire=bool(words))))
+            show(self._wait(self._metrics(from_wire=bool(words))))
 
     def do_workload(self, line: str) -> None:
         """workload start|stop: run the scenario's requests by the clock, in the background.
         workload run SECONDS: run that much of them one at a time, and wait."""
         self._refuse_server()
         if line.split()[:1] == ["run"]:
-            [text] = _words(line.strip()[3:], "workload SECONDS", shown="workload run SECONDS")
+            [text] = words_of(line.strip()[3:], "workload SECONDS", shown="workload run SECONDS")
             seconds = float(text) if text.replace(".", "", 1).isdecimal() else 0
             if not 0 < seconds < math.inf:
                 raise InputError(f"{text!r} is no time. Write seconds, as in `workload run 5`.")
             self._wait(self._load.run(seconds), may_interrupt=True)
-        elif _words(line, "workload start|stop") == ["start"]:
+        elif words_of(line, "workload start|stop") == ["start"]:
             self._wait(self._load.run(None))
         else:
             self._wait(self._load.stop())
 
     def do_link(self, line: str) -> None:
         """link NODE NODE down|up: cut or mend a link. The controller routes around it if it can."""
-        *names, state = _words(line, "link NODE NODE down|up")
+        *names, state = words_of(line, "link NODE NODE down|up")
         ends = (self._network.name(self._node(name, or_origin=True)) for name in names)
         link, down = {self._network.link_between(*ends)}, self._deployment.outage.links
         down = down | link if state == "down" else down - link
@@ -97,11 +98,11 @@ class Commands:
         self._setting = msgspec.structs.replace(self._whole, network=network)
         self._load.setting = self._setting
         self._wait(self._load.reset())
-        _show(["Paths have changed, so the metrics start anew."])
+        show(["Paths have changed, so the metrics start anew."])
 
     def do_daemon(self, line: str) -> None:
         """daemon NODE down|up: kill that node's daemon, or start it again with an empty cache."""
-        name, state = _words(line, "daemon NODE down|up")
+        name, state = words_of(line, "daemon NODE down|up")
         node = self._node(name)
         self._deployment.expect(node, down=state == "up")
         self._apply_event(daemons=self._deployment.outage.daemons ^ {node})
@@ -110,21 +111,14 @@ class Commands:
         """probe NODE OBJECT [CHUNK]: send a SYN to that content address, and name who answers."""
         from ..capture.probe import probe
 
-        name, wanted, *rest = _words(line, "probe NODE OBJECT [CHUNK]")
+        name, wanted, *rest = words_of(line, "probe NODE OBJECT [CHUNK]")
         node, obj, chunk = self._node(name), self._object(wanted), rest[0] if rest else "0"
         chunks = self._setting.catalog.chunks(obj)
         if not chunk.isdecimal() or int(chunk) not in chunks:
             raise InputError(f"object {obj} has no chunk {chunk!r}. Write 0 to {chunks[-1]}.")
         address = ContentAddresses(self._setting.catalog).ip(obj, int(chunk))
         host = probe(self.mn[host_name(node)].popen, node, address)
-        _show([f"{address}: {'nobody' if host is None else self._network.name(host)} answers"])
-
-    def interrupt(self) -> None:
-        if self._waiting:
-            self._waiting.cancel()
-        for node in self.mn.values():
-            if node.waiting:
-                node.sendInt()
+        show([f"{address}: {'nobody' if host is None else self._network.name(host)} answers"])
 
     async def _metrics(self, from_wire: bool) -> list[str]:
         await self._load.count_visits()
@@ -142,15 +136,11 @@ class Commands:
 
     def _wait(self, work: Coroutine[Any, Any, T], may_interrupt: bool = False) -> T:
         future = asyncio.run_coroutine_threadsafe(work, self._loop)
-        self._waiting = future if may_interrupt else None
         try:
-            return future.result()
+            with self._foreground.ended_by(future.cancel if may_interrupt else lambda: None):
+                return future.result()
         except concurrent.futures.CancelledError:
-            raise InputError("interrupted.") from None
-
-    def _ofctl(self, node: int, command: str, arguments: str) -> str:
-        switch = self.mn[switch_name(node)]
-        return str(switch.cmd(f"ovs-ofctl -O OpenFlow13 {command} {switch} {arguments}"))
+            raise Interrupted from None
 
     def _node(self, name: str, or_origin: bool = False) -> int:
         """By its name, or else its host's or its switch's."""
@@ -176,7 +166,7 @@ class Commands:
             raise InputError("a server's objects are not known in advance. Use curl on a node.")
 
 
-def _words(line: str, usage: str, shown: str | None = None) -> list[str]:
+def words_of(line: str, usage: str, shown: str | None = None) -> list[str]:
     """The arguments that `usage` calls for: capitals stand for any word, the rest for itself."""
     wanted = usage.split()[1:]
     try:
@@ -191,5 +181,5 @@ def _words(line: str, usage: str, shown: str | None = None) -> list[str]:
     return words
 
 
-def _show(lines: Iterable[str]) -> None:
+def show(lines: Iterable[str]) -> None:
     print("\n".join(map(printable, lines)), flush=True)

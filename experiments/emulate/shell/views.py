@@ -9,13 +9,18 @@ from cachelab.cache_app.catalog import ContentAddresses
 from cachelab.cache_app.chunks import runs
 from cachelab.cache_app.setting import Setting
 from cachelab.cache_app.trails import Trail, carriers, unmark
+from cachelab.controller.accounting.cookies import is_ours
+from cachelab.controller.openflow.rules import FlowTable
 from cachelab.topos import addresses
 
 from ...metrics.account import Account
 from ...model.recording import Interval
 from ...output.comparison import figure
 
-_CONTENT_RULE = re.compile(r"n_packets=(\d+).*,ip,nw_dst=(\S+) actions=set_field:(\S+)->eth_dst")
+_FLOW = re.compile(
+    r"cookie=(\w+),.*? table=(\d+), n_packets=(\d+), n_bytes=\d+,(?: \w+=\d+,)* (.*)"
+)
+_CONTENT_RULE = re.compile(r",ip,nw_dst=(\S+) actions=set_field:(\S+)->eth_dst")
 
 
 def delivery(setting: Setting, obj: int, served: Mapping[Trail, int]) -> Iterator[str]:
@@ -38,12 +43,27 @@ def holdings(setting: Setting, held: Mapping[int, int], used: int, capacity: int
         yield _chunks(setting, obj, list(runs(mask)))
 
 
-def content_rules(setting: Setting, flows: str) -> Iterator[str]:
-    """The rules of a switch's steering table that name content, from `ovs-ofctl dump-flows`."""
-    network, content = setting.network, ContentAddresses(setting.catalog)
+def rules(setting: Setting, dump: str) -> Iterator[str]:
+    """From `ovs-ofctl dump-flows`: our rules that name content, and all that are not ours."""
+    network = setting.network
     hosts = {addresses.host_mac(node): network.name(node) for node in range(network.origin + 1)}
+    steering, others = [], []
+    for cookie, table, packets, rule in _FLOW.findall(dump):
+        if not is_ours(int(cookie, 16)):
+            named = "".join(f" -> {name}" for mac, name in hosts.items() if f"{mac}->eth_d" in rule)
+            others.append(f"table={table},{rule}{named} ({int(packets):,} packets)")
+        elif int(table) == FlowTable.STEER and (found := _CONTENT_RULE.search(rule)):
+            steering.append((found[1], hosts[found[2]], int(packets)))
+    yield from _content_rules(setting, steering)
+    if others:
+        yield "Added by hand or by an app, and these may overrule the above:"
+        yield from others
+
+
+def _content_rules(setting: Setting, found: list[tuple[str, str, int]]) -> Iterator[str]:
+    content = ContentAddresses(setting.catalog)
     everything, rows = IPv4Network(addresses.CONTENT_RANGE), []
-    for packets, target, mac in _CONTENT_RULE.findall(flows):
+    for target, host, packets in found:
         if "/255." in target or not (prefix := IPv4Network(target)).subnet_of(everything):
             continue
         if target == addresses.ASK_ORIGIN:
@@ -54,7 +74,7 @@ def content_rules(setting: Setting, flows: str) -> Iterator[str]:
             what = _chunks(
                 setting, obj, [setting.catalog.chunks(obj)[first:][: prefix.num_addresses]]
             )
-        line = f"{prefix!s:18} {what} -> {hosts[mac]} ({int(packets):,} packets)"
+        line = f"{prefix!s:18} {what} -> {host} ({packets:,} packets)"
         rows.append((prefix == everything, prefix, line))
     return (line for _, _, line in sorted(rows))
 
