@@ -258,6 +258,21 @@ def topo(
 
 
 @app.command()
+def trace(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="A log or a trace.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it in a new .svg, .pdf or .png file.")
+    ] = None,
+    settings: SetOption = None,
+) -> None:
+    """Show how a trace is read, and what is in it."""
+    from .trace import describe
+
+    describe(files, as_json, draw, settings or [])
+
+
+@app.command()
 def doctor() -> None:
     """Check that this machine can emulate."""
     from . import doctor as command

@@ -1,6 +1,8 @@
 """`cachelab run` and `cachelab demo`."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from .. import api
@@ -9,6 +11,7 @@ from ..model.monitor import Monitor
 from ..output.terminal import err, out, printable, progress_bars, show_table
 from ..scenario.document import parse_assignment
 from ..scenario.resolve import open_document
+from ..workloads import readers
 from .status import DONE, FAILED, INTERRUPTED
 
 
@@ -21,7 +24,8 @@ def run(
     is_live: bool,
 ) -> int:
     overrides = dict(map(parse_assignment, settings))
-    trial = api.load(open_document(scenario), backend, policies, overrides)
+    with _showing_what_is_read():
+        trial = api.load(open_document(scenario), backend, policies, overrides)
     trial.check_options(is_live)
     folder = api.prepare(trial, out_dir)
     verb = "Emulating" if backend == "emulate" else "Simulating"
@@ -45,6 +49,26 @@ def run(
         err.print("Interrupted. The results so far are kept, and marked incomplete.")
         return INTERRUPTED
     return DONE
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.INFO:
+            err.print(printable(record.getMessage()))
+
+
+@contextmanager
+def _showing_what_is_read() -> Iterator[None]:
+    """The readers log a trace's format and counts."""
+    logger, notes = logging.getLogger(readers.__name__), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notes)
+    try:
+        yield
+    finally:
+        logger.removeHandler(notes)
+        logger.setLevel(level)
 
 
 def _show_comparison(results: api.Results) -> None:

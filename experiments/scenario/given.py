@@ -4,6 +4,7 @@ import copy
 import csv
 import itertools
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,6 +24,7 @@ from cachelab.topos.support.errors import InputError
 
 # In a temporary folder during a run, and in the output folder after it.
 REQUESTS_FILE = "given-requests.csv"
+_TRACE_NAME = re.compile(r"[._](log|csv|tsv|jsonl|parquet|lis|dat|tr|gz|bz2|xz|zst)([.-]\d+)?$")
 _ROW_COLUMNS = {
     2: ["time", "object"],
     3: ["time", "node", "object"],
@@ -54,7 +56,7 @@ class Given:
             return {name: self.setting(f"workload.{name}", item) for name, item in value.items()}
         return (
             self._saved(value)
-            if key == "workload.file" and _holds_requests(value)
+            if key == "workload.file" and _holds_requests(value) and not _names_files(value)
             else self._plain(value)
         )
 
@@ -142,6 +144,19 @@ def _holds_requests(value: Any) -> bool:
     if isinstance(value, Mapping):
         return "object" in value
     return isinstance(value, (list, tuple, range)) or bool(getattr(value, "ndim", 0))
+
+
+def _names_files(value: Any) -> bool:
+    """A list of texts may be files or objects. Objects come more than once."""
+    if not isinstance(value, (list, tuple)) or not value:
+        return False
+    if not all(isinstance(item, (str, os.PathLike)) for item in value):
+        return False
+    if any(isinstance(item, os.PathLike) for item in value):
+        return True
+    return len(set(value)) == len(value) and (
+        all(map(os.path.isfile, value)) or all(map(_TRACE_NAME.search, value))
+    )
 
 
 def _columns(requests: Any) -> dict[str, Any]:

@@ -19,6 +19,8 @@ def with_paths(scenario: dict[str, Any], change: Callable[[str], str]) -> dict[s
                 value = table.get(key)
                 if isinstance(value, str) and not (key == "source" and is_built_in(value)):
                     table[key] = change(value) if value or key == "folder" else value
+                elif key == "file" and isinstance(value, list):
+                    table[key] = [change(v) if v and isinstance(v, str) else v for v in value]
     for table in _tables(scenario.get("policy"), "group"):
         for key in ("name", "eviction"):
             if isinstance(table.get(key), str) and is_in_file(table[key]):

@@ -28,11 +28,22 @@ def parse_capacity(size: int | str, catalog: Catalog) -> int:
     amount, unit = _split(size)
     if unit == "%":
         return _bounded(amount * sum(catalog.sizes) / 100, size)
+    if share := as_share(size):
+        raise InputError(f"{size!r} is less than one chunk. For a share of all, write {share}.")
     if unit in ("", "chunks"):
         return _bounded(amount * Fraction(catalog.unit), size)
     if unit not in _UNITS:
         raise InputError(f'{size!r} is not a size. Write chunks as 100, or "4MiB", or "5%".')
     return parse_bytes(size)
+
+
+def as_share(size: object) -> str | None:
+    """The percentage that a number between 0 and 1 probably stands for."""
+    try:
+        share = float(str(size))
+    except ValueError:
+        return None
+    return f'"{share * 100:.12f}'.rstrip("0").rstrip(".") + '%"' if 0 < share < 1 else None
 
 
 def _split(size: int | str) -> tuple[Fraction, str]:

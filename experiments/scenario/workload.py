@@ -26,10 +26,12 @@ log = logging.getLogger(__name__)
 
 _OBJECTS, _CHUNK_SIZE = 20, "1KiB"
 _STEADY_KEYS = {"rate", "nodes", "regions", "locality", "phase", "users"}
+# Those that say how a trace is read.
+READING_KEYS = ("format", "columns", "operations", "methods", "statuses", "rate")
 _OWN_KEYS = {
     **{kind: keys | _STEADY_KEYS for kind, keys in LAW_KEYS.items()},
     "shot-noise": {"lifetime", "rate", "nodes", *LAW_KEYS["zipf"]},
-    "trace": {"file", "format", "columns", "rate"},
+    "trace": {"file", *READING_KEYS},
 }
 # Of requests that a trace gives one time, those after the warm-up come so much later.
 _INSTANT = 1e-6
@@ -95,10 +97,11 @@ def _read_trace(
     section, wanted = scenario.workload, scenario.catalog
     if not section.file:
         raise document.error(("workload", "file"), 'a trace needs a file. Add file = "NAME.csv".')
-    path = document.file(("workload", "file"), section.file)
+    written = [section.file] if isinstance(section.file, str) else section.file
+    paths = [document.file(("workload", "file"), name) for name in written]
     number_of = partial(requested_file, site) if site.folder else None
     trace, sizes = read_trace(
-        path, network, section, scenario.seed, number_of, users, scenario.metrics.request_log
+        paths, network, section, scenario.seed, number_of, users, scenario.metrics.request_log
     )
     if count := section.warmup_requests:
         refuse_long_warmup(document, count, trace.request_count)
@@ -106,7 +109,8 @@ def _read_trace(
         section.warmup = first if first > last else last + _INSTANT
         trace.first_measured = count, section.warmup
         trace.duration = max(trace.duration, section.warmup + _INSTANT)
-    section.file, section.duration = os.path.abspath(path), trace.duration
+    located = list(map(os.path.abspath, paths))
+    section.file, section.duration = located if located[1:] else located[0], trace.duration
     if wanted.objects not in (None, trace.object_count):
         log.warning("catalog.objects is ignored: the trace names %d objects.", trace.object_count)
     wanted.objects = None

@@ -12,9 +12,32 @@ MAX_REQUESTS = 10**10
 NotNegative = Annotated[float, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
 Pace = Literal["fast", "real", "lockstep"]
-TraceFormat = Literal["csv", "squid", "clf", "oracleGeneral", "urls"]
-# A heading, or a position from 1.
-Column = Annotated[int, Meta(ge=1, le=10_000)] | Annotated[str, Meta(min_length=1)]
+# These may also be written with a unit, as "5d".
+IN_SECONDS = Meta(description="seconds")
+Moment = Annotated[float, Meta(ge=0), IN_SECONDS]
+Duration = Annotated[float, Meta(gt=0), IN_SECONDS]
+TraceFormat = Literal[
+    "csv",
+    "jsonl",
+    "parquet",
+    "clf",
+    "squid",
+    "w3c",
+    "urls",
+    "keys",
+    "oracleGeneral",
+    "twitter",
+    "meta",
+    "ibm",
+    "arc",
+    "time-id-size",
+    "movielens",
+]
+TimeUnit = Literal["d", "h", "min", "s", "ms", "us", "ns"]
+# A heading, a position from 1, or "" for none.
+Column = Annotated[int, Meta(ge=1, le=10_000)] | str
+# The values whose rows count, or "all".
+Filter = Annotated[list[str | int], Meta(min_length=1)] | str | int
 
 
 class Law(Struct):
@@ -38,21 +61,27 @@ class UsersSection(Law):
 
 
 class PhaseSection(Struct):
-    start: NotNegative = 0
+    start: Moment = 0
     rate: NotNegative | None = None
     nodes: dict[str, NotNegative] | None = None
     reshuffle: bool = False
 
 
 class ColumnsSection(Struct, omit_defaults=True):
-    """How to read a CSV trace. None leaves it to the file."""
+    """How to read a trace that is a table. None leaves it to the file."""
 
     time: Column | None = None
     node: Column | None = None
     client: Column | None = None
     object: Column | None = None
     size: Column | None = None
-    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = None
+    operation: Column | None = None
+    method: Column | None = None
+    status: Column | None = None
+    count: Column | None = None
+    virtual_host: Column | None = None
+    query: Column | None = None
+    time_unit: TimeUnit | None = None
     date_order: Literal["dmy", "mdy"] | None = None
 
 
@@ -60,10 +89,13 @@ class WorkloadSection(Law):
     """None stands for a default that depends on the kind of workload."""
 
     kind: Literal["zipf", "weibull", "popularity", "shot-noise", "trace", "swarms"] | None = None
-    file: str | None = None
+    file: str | Annotated[list[str], Meta(min_length=1)] | None = None
     format: TraceFormat | None = None
     columns: ColumnsSection = field(default_factory=ColumnsSection)
-    lifetime: Positive | None = None
+    operations: Filter | None = None
+    methods: Filter | None = None
+    statuses: Filter | None = None
+    lifetime: Duration | None = None
     at: Nodes | None = None
     rate: NotNegative | None = None
     nodes: dict[str, NotNegative] | None = None
@@ -71,8 +103,8 @@ class WorkloadSection(Law):
     locality: Annotated[float, Meta(ge=0, le=1)] | None = None
     phase: list[PhaseSection] | None = None
     users: list[UsersSection] | None = None
-    duration: Positive | None = None
-    warmup: NotNegative = 0
+    duration: Duration | None = None
+    warmup: Moment = 0
     # In place of those two.
     requests: Annotated[int, Meta(ge=1, le=MAX_REQUESTS)] | None = None
     warmup_requests: Annotated[int, Meta(ge=0, le=MAX_REQUESTS)] | None = None

@@ -38,9 +38,11 @@ class Spool:
 
     def add(self, records: Records) -> None:
         times = records["time"]
-        self.steps_back += int(np.count_nonzero(np.diff(times, prepend=self._last_given) < 0))
+        steps_back = int(np.count_nonzero(np.diff(times, prepend=self._last_given) < 0))
+        self.steps_back += steps_back
         self._last_given = times[-1]
-        records = _by_time(records)
+        if steps_back:
+            records = _by_time(records)
         if records["time"][0] < self._last_written:
             self._starts.append(self.count)
         self._last_written = records["time"][-1]

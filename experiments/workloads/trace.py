@@ -15,6 +15,12 @@ from .spool import Records, read_records
 _DATES_START = 1e8
 
 
+def since(start: float, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A file's times as workload time."""
+    passed = np.asarray(times - start, np.float64)
+    return passed.round(6) if start >= _DATES_START else passed
+
+
 class Trace(msgspec.Struct, tag="trace", dict=True, weakref=True):
     """Objects are numbered in the order in which the file first names them."""
 
@@ -49,8 +55,7 @@ class Trace(msgspec.Struct, tag="trace", dict=True, weakref=True):
         return float(self._times(read_records(self.descriptor, request, 1))[0])
 
     def _times(self, records: Records) -> NDArray[np.float64]:
-        times = np.asarray(records["time"] - self.start, np.float64)
-        return times.round(6) if self.start >= _DATES_START else times
+        return since(self.start, records["time"])
 
     def true_rates(self, time: float) -> list[Mapping[int, float]]:
         """Each node's mean requests per second for each object, over the whole trace."""

@@ -4,57 +4,34 @@ from __future__ import annotations
 
 import csv
 import logging
-import math
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice, zip_longest
 from pathlib import Path
 
-from .errors import InputError, suggest
+from .columns import Block, RowError, Table, Wanted, clean_name
+from .errors import InputError
+from .shape import DELIMITERS, DOUBLE_COLON, Shape, cells_of, find_shape
 from .text import DAMAGED, Lines, read_text
+
+__all__ = ["CsvTable", "NoHeaderError", "RowError", "clean_name"]
 
 log = logging.getLogger(__name__)
 
-# The least likely to be part of a cell comes first.
-_DELIMITERS = "\t;|,"
-_LINES_SEARCHED_FOR_HEADER = 50
-_GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}(?!\d))")
-# 1,234 is a thousand in one country and a little over one in the next.
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_WITH_MARK = {
-    ".": re.compile(r"[+-]?(\d{1,3}(,\d{3})+|\d*)(\.\d*)?([eE][+-]?\d+)?"),
-    ",": re.compile(r"[+-]?(\d{1,3}(\.\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?"),
-}
+LINES_SEARCHED_FOR_HEADER = 50
+_MOST_ROWS_AT_ONCE = 1 << 16
 
-
-def clean_name(text: str) -> str:
-    """A name without the invisible differences that editors introduce."""
-    text = text.strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
-
-
-class RowError(InputError):
-    """A fault that spoils only its own lines. `reason` names its kind, for counting."""
-
-    def __init__(self, message: str, reason: str = "", lines: int = 1) -> None:
-        super().__init__(message)
-        self.reason = reason
-        self.lines = lines
+_Record = tuple[int, list[str]]
 
 
 class NoHeaderError(InputError):
     pass
 
 
-class CsvTable:
-    """A CSV file. `columns` maps each wanted column to the other headings that mean it.
+class CsvTable(Table):
+    """A CSV file. `Wanted` explains `columns`, `guesses` and `chosen`; positions need no header.
 
-    `guesses` are headings that stand in, the first found, for a column that is otherwise absent.
-    `chosen` overrides both with a heading or a position from 1; positions need no header.
-    With `lines`, the file is streamed.
+    With `lines`, the file is streamed. With `shape`, no header is looked for.
     """
 
     def __init__(
@@ -67,22 +44,15 @@ class CsvTable:
         guesses: Mapping[str, Sequence[str]] | None = None,
         chosen: Mapping[str, str | int] | None = None,
         lines: Lines | None = None,
+        shape: Shape | None = None,
     ) -> None:
-        self.path = path
-        self._lines: Iterable[str] = lines or read_text(path).split("\n")
-        self._columns = columns
+        self._lines = lines or read_text(path).split("\n")
         self._required = required
-        self._numeric = numeric
-        self._guesses = guesses or {}
-        self._chosen = chosen or {}
-        self._header_line, self._delimiter, self.headings = self._find_header()
-        self.line = self._header_line
-        self._positions = self._place_columns()
-        used = self._positions.values()
-        self.unused = [name for at, name in enumerate(self.headings) if name and at not in used]
-
-    def has(self, column: str) -> bool:
-        return column in self._positions
+        wanted = Wanted(columns, numeric, guesses or {}, chosen or {})
+        self.shape = shape = shape or self._find_header(path, wanted)
+        self._delimiter = "\t" if shape.delimiter == DOUBLE_COLON else shape.delimiter
+        self.may_group_by_points = shape.delimiter == ";"
+        super().__init__(path, shape.headings, wanted, shape.above + (not any(shape.headings)))
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         return self.rows(_refuse)
@@ -94,95 +64,131 @@ class CsvTable:
                 "%s: ignoring %s; the columns read are %s.",
                 self.path,
                 ", ".join(map(repr, self.unused)),
-                ", ".join(self._columns),
+                ", ".join(self.wanted.columns),
             )
-        for line, row in self._rows(skip):
-            self.line = line
-            for column in self._required:
-                if not row[column]:
-                    skip(self.empty(column))
-                    break
-            else:
-                yield row
+        below = (line for text in self._texts() for line in _lines_of(text))
+        for record in self._records(below, self.shape.above):
+            if isinstance(record, RowError):
+                skip(record)
+            elif record[1]:
+                self.line, cells = record
+                row = {name: cells[at] for name, at in self.positions.items()}
+                if empty := [column for column in self._required if not row[column]]:
+                    skip(self.empty(empty[0]))
+                else:
+                    yield row
 
-    def look_ahead(self) -> Iterator[dict[str, str]]:
-        """The readable rows, in a pass of their own."""
-        return (row for _, row in self._rows(lambda _: None))
+    def blocks(self, positions: Collection[int]) -> Iterator[Block]:
+        texts, done = self._texts(), self.shape.above
+        waiting: deque[str] = deque()
 
-    def empty(self, column: str) -> RowError:
-        return self.fault(f"with no {column}", f"{column} is empty. Fill it in or remove the row.")
+        def lines() -> Iterator[str]:
+            """A quoted cell may run on into the next text."""
+            nonlocal done
+            while True:
+                if not waiting:
+                    waiting.extend(_lines_of(next(texts, "")))
+                if not waiting:
+                    return
+                done += 1
+                yield waiting.popleft()
 
-    def fault(self, reason: str, problem: str, line: int | None = None, lines: int = 1) -> RowError:
-        return RowError(str(self.error(problem, line)), reason, lines)
-
-    def error(self, problem: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}, line {line or self.line}: {problem}")
-
-    def number(self, row: Mapping[str, str], column: str) -> float | None:
-        """A cell as a finite number of 0 or more; None where it is empty or absent."""
-        text = row.get(column)
-        if not text:
-            return None
-        value = self._parse(text, column)
-        if value is None or not 0 <= value < math.inf:
-            problem = f"{column} is {text[:80]!r}. Write a plain number of 0 or more."
-            raise self.fault(f"with a bad {column}", problem)
-        return value
-
-    def _parse(self, text: str, column: str) -> float | None:
-        if text.replace(".", "", 1).isdecimal() and (self._delimiter != ";" or "." not in text):
-            return float(text)
-        plain = _GROUP_SPACES.sub("", text)
-        marks = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(plain)]
-        if _EITHER_WAY.fullmatch(plain) and ("," in plain or self._delimiter == ";"):
-            if self._decimal_mark is None:
-                raise self.error(
-                    f"{column} is {text!r}, which may hold a decimal mark or a thousands mark. "
-                    f"Write {re.sub('[.,]', '', plain)} or {plain.replace(',', '.')}0."
+        for text in texts:
+            if cells := self._regular_cells(text, positions):
+                first, done = done + 1, done + text.count("\n")
+                yield Block(range(first, done + 1), cells, [])
+                continue
+            waiting.extend(_lines_of(text))
+            records = self._records(lines(), done)
+            while waiting:
+                some = []
+                while waiting and len(some) < _MOST_ROWS_AT_ONCE:
+                    some.append(next(records))
+                rows = [row for row in some if not isinstance(row, RowError) and row[1]]
+                yield Block(
+                    [line for line, _ in rows],
+                    {at: [row[at] for _, row in rows] for at in positions},
+                    [fault for fault in some if isinstance(fault, RowError)],
                 )
-            marks = [self._decimal_mark]
-        if not marks:
+
+    def _texts(self) -> Iterator[str]:
+        """The lines below the header, many at a time."""
+        lines, above = self._lines, self.shape.above
+        for text in lines.blocks() if isinstance(lines, Lines) else ["\n".join(lines) + "\n"]:
+            if above:
+                *skipped, text = text.split("\n", above)
+                above -= len(skipped)
+            if text:
+                yield text.replace(self.shape.delimiter, self._delimiter)
+
+    def _regular_cells(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
+        """What `_records` would give, much sooner; None unless each line is an ordinary row."""
+        key = self.positions[self._required[0]]
+        if DAMAGED in text or "\x1a" in text:
             return None
-        grouping = "," if marks[0] == "." else "."
+        cells = self._split(text, {key, *positions}) or self._parsed(text, {key, *positions})
+        if cells is None:
+            return None
+        if not text.isascii():
+            cells = {at: list(map(clean_name, column)) for at, column in cells.items()}
+        elif any(space in text for space in " \t\v\f"):
+            cells = {at: list(map(str.strip, column)) for at, column in cells.items()}
+        keys, heading = cells[key], self.headings[key]
+        may_repeat_header = heading and (heading in text or '"' in text or not text.isascii())
+        if not all(keys) or (may_repeat_header and heading in keys):
+            return None
+        if key == 0 and "#" in text and any(cell[0] == "#" for cell in keys):
+            return None
+        return {at: cells[at] for at in positions}
+
+    def _split(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
+        """For lines of one width, without quotes."""
+        delimiter, step = self._delimiter, len(self.headings) + 1
+        if '"' in text:
+            return None
+        # Each line's end becomes a cell, and shows by its place that the line has the right width.
+        flat, count = text.replace("\n", f"{delimiter}\n{delimiter}"), text.count("\n")
+        cells = flat.split(delimiter)
+        if len(cells) != count * step + 1 or cells[step - 1 :: step].count("\n") != count:
+            return None
+        if delimiter == " " and ("  " in flat or flat[0] == " "):
+            return None
+        return {at: cells[at:-1:step] for at in positions}
+
+    def _parsed(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
+        """For quotes that close on their own line, and for rows that end early."""
+        lines, width = _lines_of(text), len(self.headings)
         try:
-            return float(plain.replace(grouping, "").replace(",", "."))
-        except ValueError:
+            rows = list(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True))
+        except csv.Error:
             return None
+        if len(rows) != len(lines) or "\n" in "".join(rows[-1]):
+            return None
+        if max(map(len, rows)) > width and not self.shape.is_ragged:
+            return None
+        columns = list(islice(zip_longest(*rows, fillvalue=""), width))
+        return {
+            at: list(columns[at]) if at < len(columns) else [""] * len(rows) for at in positions
+        }
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's unambiguous numbers use."""
-        for row in self.look_ahead():
-            for column in self._numeric:
-                text = _GROUP_SPACES.sub("", row.get(column, ""))
-                marks = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(text)]
-                if len(marks) == 1:
-                    return marks[0]
-                if marks and (fraction := re.fullmatch(r"0([.,])\d+", text)):
-                    return fraction[1]
-        return None
-
-    def _rows(self, skip: Callable[[RowError], None]) -> Iterator[tuple[int, dict[str, str]]]:
-        below = (line + "\n" for line in islice(self._lines, self._header_line, None))
-        reader = csv.reader(below, delimiter=self._delimiter, skipinitialspace=True)
+    def _records(self, lines: Iterable[str], above: int) -> Iterator[_Record | RowError]:
+        """Each row with its line. What is not data has no cells."""
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         while True:
             before = reader.line_num
-            line = self._header_line + before + 1
+            line = above + before + 1
             try:
                 raw = next(reader, None)
                 if raw is None:
                     return
-                row = self._row(raw, line, reader.line_num - before)
+                yield line, self._row(raw, line, reader.line_num - before)
             except csv.Error as error:
                 problem = f"{error}. Check the quotes."
-                skip(self.fault("with bad quotes", problem, line, reader.line_num - before))
+                yield self.fault("with bad quotes", problem, line, reader.line_num - before)
             except RowError as error:
-                skip(error)
-            else:
-                if row:
-                    yield line, row
+                yield error
 
-    def _row(self, raw: list[str], line: int, lines: int) -> dict[str, str] | None:
+    def _row(self, raw: list[str], line: int, lines: int) -> list[str]:
         width, whole = len(self.headings), "".join(raw)
         if "\n" in whole and self._swallows_rows(raw):
             problem = "a quoted cell runs past the line. Close the quote."
@@ -194,21 +200,22 @@ class CsvTable:
         else:
             cells = [clean_name(cell.strip("\x1a")) for cell in raw]
         if not self._is_data(cells):
-            return None
-        if len(cells) != width:
-            if any(cells[width:]):
+            return []
+        if any(cells[width:]) and not self.shape.is_ragged:
+            if (at := self.shape.overflowing) is None:
                 problem = (
                     f"{len(cells)} cells under {width} headings. "
-                    f"Put quotes around any cell that holds {self._delimiter!r}."
+                    f"Put quotes around any cell that holds {self.shape.delimiter!r}."
                 )
                 raise self.fault("with too many cells", problem, line)
-            cells += [""] * (width - len(cells))
-        return {name: cells[at] for name, at in self._positions.items()}
+            end = at + 1 + len(cells) - width
+            cells[at:end] = [self._delimiter.join(cells[at:end])]
+        return cells + [""] * (width - len(cells))
 
     def _swallows_rows(self, raw: list[str]) -> bool:
         """A note in an unused column may have several lines, unless they look like rows."""
         return any(
-            at in self._positions.values() or part.count(self._delimiter) >= len(self.headings) - 1
+            at in self.positions.values() or part.count(self._delimiter) >= len(self.headings) - 1
             for at, cell in enumerate(raw)
             for part in cell.split("\n")[1:]
         )
@@ -217,85 +224,34 @@ class CsvTable:
         """False for empty rows, comments, and the header that joined files repeat."""
         return any(cells) and cells != self.headings and (cells[0][:1] != "#" or any(cells[1:]))
 
-    def _find_header(self) -> tuple[int, str, list[str]]:
+    def _find_header(self, path: Path, wanted: Wanted) -> Shape:
         """The first of the lines that name the most columns."""
-        top = list(islice(self._lines, _LINES_SEARCHED_FOR_HEADER))
-        numbered = {name: at for name, at in self._chosen.items() if isinstance(at, int)}
+        top = list(islice(self._lines, LINES_SEARCHED_FOR_HEADER))
+        chosen = {name: at for name, at in wanted.chosen.items() if at}
+        numbered = {name: at for name, at in chosen.items() if isinstance(at, int)}
         best, most = None, 0
         for number, line in enumerate(top, 1):
-            for delimiter in reversed(_DELIMITERS):
-                cells = _cells(line, delimiter)
-                named = {name for name in self._columns if self._headed(name, cells)}
+            for delimiter in reversed(DELIMITERS):
+                cells = cells_of(line, delimiter)
+                named = {name for name in wanted.columns if wanted.headed(name, cells)}
                 is_data = bool(numbered) and any(cell[:1].isdigit() for cell in cells)
                 if len(named) > most and not is_data and {*named, *numbered} >= {*self._required}:
-                    best, most = (number, delimiter, cells), len(named)
+                    best, most = Shape(number, delimiter, cells), len(named)
         if best:
             return best
-        if numbered.keys() >= {*self._required, *self._chosen}:
-            return self._find_first_row(top, numbered)
-        wanted = ",".join(str(self._chosen.get(name, name)) for name in self._required)
-        raise NoHeaderError(f"{self.path}: no header found. Start the file with the line {wanted}.")
-
-    def _find_first_row(
-        self, top: list[str], numbered: dict[str, int]
-    ) -> tuple[int, str, list[str]]:
-        """Without a header, the delimiter is the one that gives the most rows of one width."""
-        needed = max(numbered.values())
-        shapes = Counter(
-            (delimiter, width)
-            for delimiter in _DELIMITERS + " "
-            for line in top
-            if (width := len(_cells(line, delimiter))) >= max(needed, 2)
-        )
-        numeric = [numbered[name] - 1 for name in self._numeric if name in numbered]
-        for (delimiter, width), _ in shapes.most_common(1):
-            for above, line in enumerate(top):
-                cells = _cells(line, delimiter)
-                if len(cells) >= needed and all(re.search(r"\d|^$", cells[at]) for at in numeric):
-                    return above, delimiter, [""] * width
-        raise InputError(f"{self.path}: no row fits the columns {numbered}. Check their numbers.")
-
-    def _headed(self, name: str, headings: list[str]) -> list[int]:
-        """The positions of the headings that mean this column."""
-        folded = [_fold(heading) for heading in headings]
-        options = [[name, *self._columns[name]], *([g] for g in self._guesses.get(name, ()))]
-        if isinstance(choice := self._chosen.get(name), str):
-            options = [[choice]]
-        for option in options:
-            meant = set(map(_fold, option))
-            if found := [at for at, heading in enumerate(folded) if heading in meant]:
-                return found
-        return []
-
-    def _place_columns(self) -> dict[str, int]:
-        positions: dict[str, int] = {}
-        for name in sorted(self._columns, key=lambda name: name not in self._chosen):
-            choice = self._chosen.get(name)
-            found = [choice - 1] if isinstance(choice, int) else self._headed(name, self.headings)
-            if choice is None:
-                found = [at for at in found if at not in positions.values()]
-            elif not found or found[0] >= len(self.headings):
-                hint = suggest(str(choice), self.headings)
-                raise self.error(f"there is no column {choice!r} for the {name}. {hint}")
-            if len(found) > 1:
-                first, second = (self.headings[at] for at in found[:2])
-                raise self.error(f"{first!r} and {second!r} both give the {name}. Keep one.")
-            if found:
-                positions[name] = found[0]
-        return positions
+        if numbered.keys() >= {*self._required, *chosen}:
+            numeric = [numbered[name] - 1 for name in wanted.numeric if name in numbered]
+            if shape := find_shape(top, max(numbered.values()), numeric):
+                return shape
+            raise InputError(f"{path}: no row fits the columns {numbered}. Check their numbers.")
+        names = ",".join(str(chosen.get(name, name)) for name in self._required)
+        raise NoHeaderError(f"{path}: no header found. Start the file with the line {names}.")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    reader = csv.reader(
-        [line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
-    )
-    return [clean_name(cell) for cell in next(reader, [])]
+def _lines_of(text: str) -> list[str]:
+    """With their ends. `splitlines` would also split at form feeds and the like."""
+    return [line + "\n" for line in text.split("\n")[:-1]]
 
 
 def _refuse(error: RowError) -> None:
     raise error
-
-
-@lru_cache(maxsize=256)
-def _fold(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", heading.lower()) or heading

@@ -37,9 +37,12 @@ _SIGNATURES = {
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar(\x0000|  \x00)", re.DOTALL)
 _BLOCK = 1 << 20
 _LONGEST_LINE = 1 << 16
+# No more than that, so that only the last line of a block can be too long.
+_CHARACTERS_AT_ONCE = _LONGEST_LINE
 _LONGEST_DAMAGE = 256 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_NOT_CONTROLS = bytes(code for code in range(128) if not _CONTROLS.match(chr(code)))
 # What `Lines` gives in place of a line that is not text.
 DAMAGED = "\ufffd"
 
@@ -102,17 +105,19 @@ class Lines:
         self._has_warned = False
 
     def __iter__(self) -> Iterator[str]:
+        for text in self.blocks():
+            yield from text[:-1].split("\n")
+
+    def blocks(self) -> Iterator[str]:
+        """Many whole lines at a time, each with its end."""
         errors = "surrogateescape" if self._encoding.startswith("utf-8") else "replace"
         with io.TextIOWrapper(open_binary(self.path, self._limit), self._encoding, errors) as file:
-            while block := file.read(_LONGEST_LINE):
-                rest = self._rest_of_line(file)
-                text = block + rest
-                lines = text.removesuffix("\n").split("\n")
-                is_plain = text.isascii() and not _CONTROLS.search(text)
-                if is_plain and len(lines[-1]) <= _LONGEST_LINE:
-                    yield from lines
-                else:
-                    yield from map(self._mended, lines)
+            while block := file.read(_CHARACTERS_AT_ONCE):
+                text = (block + self._rest_of_line(file)).removesuffix("\n")
+                is_plain = text.isascii() and not text.encode().translate(None, _NOT_CONTROLS)
+                if not is_plain or len(text) - text.rfind("\n") - 1 > _LONGEST_LINE:
+                    text = "\n".join(map(self._mended, text.split("\n")))
+                yield text + "\n"
 
     def _rest_of_line(self, file: TextIO) -> str:
         """Of a line that is too long, only enough to show that it is."""

@@ -1,4 +1,8 @@
-"""Reads users' traces: one reader for each format, and `read_trace` for what they share."""
+"""Reads users' traces.
+
+`formats` recognises a file. Every format but one is a `Table` of text, from which `TableReader`
+makes requests. `load` numbers them, and keeps them in order of time.
+"""
 
 from .load import read_trace
 

@@ -17,6 +17,10 @@ _MOMENT = re.compile(
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
+# The commonest form, as its minute, its second and its offset.
+_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d(?:\.\d+)?)(Z?|[+-]\d\d:?\d\d)", re.ASCII
+)
 _EPOCH = date(1970, 1, 1)
 
 
@@ -27,6 +31,8 @@ def is_date(text: str) -> bool:
 
 def seconds(text: str, is_day_first: DayFirst) -> float:
     """Since 1970, in UTC unless the text gives an offset. Raises ValueError."""
+    if iso := _ISO.fullmatch(text):
+        return log_seconds(iso[1] + iso[3]) + float(iso[2])
     if not (match := _match(text)):
         raise ValueError
     hour = int(match["hour"] or 0)
@@ -101,4 +107,4 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _MOMENT.fullmatch(" ".join(text.split()))
+    return _MOMENT.fullmatch(" ".join(text.strip("[]").split()))

@@ -1,140 +1,311 @@
-"""Traces in CSV."""
+"""Makes requests of a table's rows, whatever the format that holds the table."""
 
+import json
 import logging
-import re
-from collections.abc import Iterator, Mapping
-from itertools import islice
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import compress
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cachelab.topos.support.columns import RowError, Table
 from cachelab.topos.support.errors import InputError
-from cachelab.topos.support.table import CsvTable, RowError
-from cachelab.topos.support.text import Lines
 
-from ..schema import ColumnsSection
-from . import dates
-from .base import LARGEST_OBJECT, Reader, Request
+from ..schema import WorkloadSection
+from . import filters
+from .base import LARGEST_OBJECT, UNKNOWN_SIZE, Format, NoRequestsError, Reader, Requests
+from .sample import REQUEST_LINE, Sample
+from .times import LATEST, Times, with_date
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = {"time": ["timestamp"], "node": [], "client": [], "object": [], "size": ["bytes"]}
-_GUESSES = {
-    "time": ["time_s", "ts", "datetime", "date"],
-    "client": ["client_id", "client_ip", "ip", "user", "user_id"],
-    "object": ["url", "uri", "object_id", "obj_id", "key", "path", "lbn"],
-    "size": ["size_bytes", "object_size", "obj_size"],
-}
-_PER_SECOND = {
-    "d": 1 / 86400,
-    "h": 1 / 3600,
-    "min": 1 / 60,
-    "s": 1,
-    "ms": 1e3,
-    "us": 1e6,
-    "ns": 1e9,
-}
-# The year 5138 in seconds, but 1973 in milliseconds.
-_LATEST = 1e11
-_DIGITS_OF_A_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-# 1982 to 2064, as a spreadsheet counts days.
-_SPREADSHEET_DAYS = range(30_000, 60_000)
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+MOST_REPEATS = 1_000_000
+_REQUESTS_AT_ONCE = 1 << 16
+_MOST_VALUES_SHOWN = 8
+# The first block's number is the object, and this column says how many blocks are read.
+BLOCKS = "blocks"
+
+Numbers = NDArray[np.float64]
 
 
-class CsvTrace(Reader):
-    # Faults in a table are more often of its making than damage, and then should be mended.
-    _tolerated_share = 0.05
+class _Rows:
+    """A block's cells by column, and the faults found in them so far by row."""
 
-    def __init__(self, lines: Lines, columns: ColumnsSection) -> None:
-        super().__init__(lines.path)
-        chosen = {name: at for name in _COLUMNS if (at := getattr(columns, name)) is not None}
-        self.table = table = CsvTable(
-            lines.path,
-            {**_COLUMNS, "date": []},
-            ["object"],
-            ["time", "size"],
-            guesses=_GUESSES,
-            chosen=chosen,
-            lines=lines,
-        )
+    def __init__(self, lines: Sequence[int], cells: dict[str, list[str]]) -> None:
+        self.lines, self.cells = lines, cells
+        self.faults: dict[int, RowError] = {}
+
+    def keep(self, flags: list[bool]) -> None:
+        self.lines = list(compress(self.lines, flags))
+        self.cells = {name: list(compress(cells, flags)) for name, cells in self.cells.items()}
+
+
+class TableReader(Reader):
+    def __init__(self, table: Table, kind: Format, section: WorkloadSection) -> None:
+        super().__init__(table.path, kind)
+        self._table, self.unit = table, table.unit
+        self._sample = sample = Sample(table)
+        sample.settle_columns(kind.is_fixed)
+        chosen, columns = table.wanted.chosen, section.columns
         self.has_times = table.has("time")
-        self.names_nodes = table.has("node") and ("client" not in chosen or "node" in chosen)
-        self._unit_of_time = columns.time_unit
-        self._day_first = columns.date_order == "dmy" if columns.date_order else None
-        top = [text for row in islice(table.look_ahead(), 50) if (text := _time_text(row))]
-        self._has_dates = bool(top) and 2 * sum(map(dates.is_date, top)) >= len(top)
-        self._top_times = top
+        self.names_nodes = table.has("node") and (not chosen.get("client") or "node" in chosen)
+        self._has_request_lines = not kind.is_fixed and sample.has_request_lines()
+        self._rules = self._choose_rules(section)
+        self._has_own_operations = section.operations is not None
+        self._is_log = kind.name != "csv" or "status" in self._rules or "method" in self._rules
+        self.may_lack_sizes = self._is_log or "operation" in self._rules
+        top = sample.times() if self.has_times else []
+        self._times = Times(table, top, columns.time_unit or kind.time_unit, columns.date_order)
+        self.columns = {
+            name: table.headings[at] or f"column {at + 1}"
+            for name, at in sorted(table.positions.items(), key=lambda item: item[1])
+            if name != ("client" if self.names_nodes else "node")
+        }
 
-    def __iter__(self) -> Iterator[Request]:
-        table, place = self.table, "node" if self.names_nodes else "client"
-        self._doubt_unit()
-        for row in table.rows(self._skip_fault):
-            self.line = table.line
-            try:
-                if self.names_nodes and not row["node"]:
-                    raise table.empty("node")
-                time = self._time(row) if self.has_times else 0
-                yield time, row.get(place, ""), row["object"], self._size(row)
-            except RowError as fault:
-                self._skip_fault(fault)
-
-    def _doubt_unit(self) -> None:
-        """Some dates look like numbers of seconds."""
-        if self._unit_of_time or not self._top_times:
+    def refuse_unseen_times(self) -> None:
+        chosen = self._table.wanted.chosen
+        if self.format.is_fixed or "time" in chosen or isinstance(chosen.get("object"), int):
             return
-        if all(map(_DIGITS_OF_A_DATE.fullmatch, self._top_times)):
+        if possible := self._sample.possible_times():
             raise InputError(
-                f"{self.path}: time {self._top_times[0]!r} may be a date. Write dates like "
-                '2024-01-31, or set workload.columns.time_unit = "s".'
+                f"{self.path}: no column is known to hold the time. Name one of "
+                f"{', '.join(map(repr, possible))}, as in workload.columns.time = "
+                f"{json.dumps(possible[0], ensure_ascii=False)}. Or set workload.rate."
             )
-        days = (re.fullmatch(r"(\d{5})([.,]\d+)?", text) for text in self._top_times)
-        if all(day and int(day[1]) in _SPREADSHEET_DAYS for day in days):
+
+    def no_requests(self) -> NoRequestsError:
+        keys = [f'workload.{filters.KEYS[column]} = "all"' for column in sorted(self._filtered)]
+        advice = f" To count those, set {' and '.join(keys)}." if keys else ""
+        return NoRequestsError(f"{super().no_requests()}{advice}")
+
+    def warn(self) -> None:
+        table = self._table
+        if table.unused and not self.format.is_fixed and self.format.name in ("csv", "parquet"):
             log.warning(
-                "%s: time %s is read as seconds. If it is a spreadsheet's date, set "
-                'workload.columns.time_unit = "d"; "s" ends this warning.',
+                "%s: ignoring %s; the columns read are %s.",
                 self.path,
-                self._top_times[0],
+                ", ".join(map(repr, table.unused)),
+                ", ".join(self.columns),
             )
-
-    def _time(self, row: Mapping[str, str]) -> float:
-        if not row["time"]:
-            raise self.table.empty("time")
-        try:
-            if self._has_dates:
-                return dates.seconds(_time_text(row), self._is_day_first)
-            number = self.table.number(row, "time") or 0
-        except (ValueError, RowError):
-            raise self._bad_time(
-                row, "Write every time in seconds, or every one like 2024-01-31 13:05:00."
-            ) from None
-        time = number / _PER_SECOND[self._unit_of_time or "s"]
-        if time > _LATEST:
-            raise self._bad_time(
-                row, 'That is too late. Set workload.columns.time_unit to "ms", "us" or "ns".'
+        if self._unknown_operations:
+            shown = sorted(self._unknown_operations)[:_MOST_VALUES_SHOWN]
+            log.warning(
+                "%s: the operation(s) %s are not known, and count as reads. To choose, list "
+                'those that count, as in workload.operations = %s; "all" ends this warning.',
+                self.path,
+                ", ".join(map(repr, shown)),
+                json.dumps(shown[:1], ensure_ascii=False),
             )
-        return time
+        if table.has("count") and not self.has_times and not table.has("operation"):
+            log.warning(
+                "%s: the requests that a row counts are played one after another, so all but the "
+                "first hit. If the counts are totals, give the file as workload.popularity.",
+                self.path,
+            )
+        super().warn()
 
-    def _bad_time(self, row: Mapping[str, str], advice: str) -> RowError:
-        return self.table.fault("with a bad time", f"time is {row['time'][:80]!r}. {advice}")
-
-    def _is_day_first(self, day: str) -> bool:
-        if self._day_first is None:
-            orders = dates.possible_orders(map(_time_text, self.table.look_ahead()))
-            if len(orders) > 1:
-                raise self.error(
-                    f"time has the date {day!r}, and no row shows whether the day or the month "
-                    'comes first. Set workload.columns.date_order to "dmy" or "mdy".'
+    def _choose_rules(self, section: WorkloadSection) -> dict[str, filters.Rule]:
+        rules = {}
+        for column, key in filters.KEYS.items():
+            given = getattr(section, key)
+            if self._table.has(column) or (column == "method" and self._has_request_lines):
+                rules[column] = filters.rule(column, given)
+            elif given not in (None, "all"):
+                other = (
+                    "" if self.format.is_fixed else f", or name one as workload.columns.{column}"
                 )
-            self._day_first = orders.pop()
-        return self._day_first
+                raise InputError(
+                    f"{self.path}: no column holds the {column}. Remove workload.{key}{other}."
+                )
+        return rules
 
-    def _size(self, row: Mapping[str, str]) -> int | None:
-        size = None if row.get("size") == "-" else self.table.number(row, "size")
-        if size is not None and (not size.is_integer() or size > LARGEST_OBJECT):
-            problem = f"size is {row['size'][:80]!r}. Write a whole number of bytes."
-            raise self.table.fault("with a bad size", problem)
-        return None if size is None else int(size)
+    def _reset(self) -> None:
+        super()._reset()
+        # The columns by which rows were left out.
+        self._filtered: set[str] = set()
+        self._unknown_operations: set[str] = set()
+
+    def _read(self) -> Iterator[Requests]:
+        positions = self._table.positions
+        for block in self._table.blocks(set(positions.values())):
+            rows = _Rows(block.lines, {name: block.cells[at] for name, at in positions.items()})
+            if self._has_request_lines:
+                _split_request_lines(rows.cells)
+            self._filter(rows)
+            requests, counts = self._requests(rows), self._counts(rows)
+            self._skip_faults([*block.faults, *rows.faults.values()])
+            sound = np.ones(len(rows.lines), bool)
+            sound[list(rows.faults)] = False
+            if counts is not None and (unasked := np.count_nonzero(sound & (counts == 0))):
+                self.skipped["with a count of 0"] += int(unasked)
+                sound &= counts != 0
+            requests = requests.only(sound)
+            self._rows += len(requests.names)
+            if counts is not None:
+                yield from _repeated(requests, counts[sound].astype(np.int64), BLOCKS in positions)
+            elif requests.names:
+                yield requests
+
+    def _filter(self, rows: _Rows) -> None:
+        for column, rule in self._rules.items():
+            cells = rows.cells[column]
+            counts = Counter(cells)
+            reasons = {cell: reason for cell in counts if (reason := rule(cell))}
+            for cell, reason in reasons.items():
+                self.skipped[reason] += counts[cell]
+            if reasons:
+                self._filtered.add(column)
+                rows.keep([cell not in reasons for cell in cells])
+            if column == "operation" and not self._has_own_operations:
+                unknown = {cell for cell in counts if cell and not filters.is_known(column, cell)}
+                shown = sorted(self._unknown_operations | unknown)[:_MOST_VALUES_SHOWN]
+                self._unknown_operations = set(shown)
+
+    def _requests(self, rows: _Rows) -> Requests:
+        """Also those of the rows with faults."""
+        cells, lines, count = rows.cells, rows.lines, len(rows.lines)
+        for column in ("object", "node")[: 1 + self.names_nodes]:
+            if not all(cells[column]):
+                self._each(rows, cells[column], partial(self._require, column))
+        places = cells.get("node" if self.names_nodes else "client") or [""] * count
+        if self._is_log and not self.names_nodes and "-" in places:
+            places = ["" if place == "-" else place for place in places]
+        times = self._seconds(rows) if self.has_times else np.zeros(count)
+        numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
+        return Requests(np.asarray(numbers), times, places, _names(cells), self._sizes(rows))
+
+    def _seconds(self, rows: _Rows) -> Numbers:
+        cells, times = rows.cells["time"], self._times
+        if "date" in rows.cells:
+            cells = list(map(with_date, cells, rows.cells["date"]))
+        plain = None if times.are_dates else self._plain_numbers(cells)
+        if plain is not None and plain.max() / times.per_second <= LATEST:
+            return plain / times.per_second
+        return self._each(rows, cells, times.seconds)
+
+    def _sizes(self, rows: _Rows) -> NDArray[np.int64]:
+        if "size" not in rows.cells:
+            return np.full(len(rows.lines), UNKNOWN_SIZE)
+        sizes = self._whole_numbers(rows, "size", LARGEST_OBJECT, self._size).astype(np.int64)
+        if self.format.logs_misses:
+            sizes[sizes == 0] = UNKNOWN_SIZE
+        statuses = rows.cells.get("status", [])
+        # The size of such an answer is not the object's.
+        if bodiless := {s for s in set(statuses) if filters.status_of(s) == filters.NOT_MODIFIED}:
+            sizes[np.fromiter(map(bodiless.__contains__, statuses), bool)] = UNKNOWN_SIZE
+        return sizes
+
+    def _counts(self, rows: _Rows) -> Numbers | None:
+        if BLOCKS in rows.cells:
+            self._whole_numbers(rows, "object", LARGEST_OBJECT, self._first_block)
+        for column in (BLOCKS, "count"):
+            if column in rows.cells:
+                return self._whole_numbers(rows, column, MOST_REPEATS, partial(self._count, column))
+        return None
+
+    def _whole_numbers(
+        self, rows: _Rows, column: str, most: int, convert: Callable[[str], float]
+    ) -> Numbers:
+        plain = self._plain_numbers(rows.cells[column], point="")
+        if plain is not None and plain.max() <= most:
+            return plain
+        return self._each(rows, rows.cells[column], convert)
+
+    def _plain_numbers(self, cells: list[str], point: str = ".") -> Numbers | None:
+        """All at once, if they hold nothing but digits and a decimal point."""
+        allowed = "0123456789" + ("" if self._table.may_group_by_points else point)
+        if not cells or "".join(cells).encode(errors="replace").translate(None, allowed.encode()):
+            return None
+        try:
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+        except ValueError:
+            return None
+
+    def _each(self, rows: _Rows, cells: list[str], convert: Callable[[str], float]) -> Numbers:
+        """One cell at a time, noting each row's first fault."""
+        known: dict[str, float] = {}
+        for row, cell in enumerate(cells):
+            if cell not in known and row not in rows.faults:
+                self._table.line = rows.lines[row]
+                try:
+                    known[cell] = convert(cell)
+                except RowError as fault:
+                    rows.faults[row] = fault
+        return np.array([known.get(cell, 0) for cell in cells], np.float64)
+
+    def _require(self, column: str, cell: str) -> float:
+        if not cell:
+            raise self._table.empty(column)
+        return 0
+
+    def _size(self, cell: str) -> float:
+        if cell in ("", "-"):
+            return UNKNOWN_SIZE
+        return self._whole("size", cell, LARGEST_OBJECT, "a whole number of bytes")
+
+    def _first_block(self, cell: str) -> float:
+        if not (cell.isdecimal() and len(cell) <= 20):
+            problem = f"the first block is {cell[:80]!r}. Write a whole number."
+            raise self._table.fault("with a bad block", problem)
+        return 0
+
+    def _count(self, column: str, cell: str) -> float:
+        self._require(column, cell)
+        count = self._whole(column, cell, math.inf, "a whole number")
+        if count > MOST_REPEATS:
+            # To skip it would leave out the most popular object.
+            other = ', or set workload.columns.count = ""' if column == "count" else ""
+            raise self._table.error(
+                f"{column} is {cell[:80]}, but a row stands for at most {MOST_REPEATS:,} "
+                f"requests. Split the row{other}."
+            )
+        return count
+
+    def _whole(self, column: str, cell: str, most: float, wanted: str) -> float:
+        number = self._table.number({column: cell}, column) or 0.0
+        if not number.is_integer() or number > most:
+            problem = f"{column} is {cell[:80]!r}. Write {wanted}."
+            raise self._table.fault(f"with a bad {column}", problem)
+        return number
 
 
-def _time_text(row: Mapping[str, str]) -> str:
-    """With the date in front, if that has a column of its own."""
-    time = row.get("time", "")
-    return f"{row['date']} {time}" if "date" in row and _TIME_OF_DAY.match(time) else time
+def _split_request_lines(cells: dict[str, list[str]]) -> None:
+    matches = list(map(REQUEST_LINE.fullmatch, cells["object"]))
+    cells.setdefault("method", [match[1] if match else "-" for match in matches])
+    cells["object"] = [match[2] if match else "" for match in matches]
+
+
+def _names(cells: dict[str, list[str]]) -> list[str]:
+    """A path gets its query and its host, where those have columns of their own."""
+    names = cells["object"]
+    if "query" in cells:
+        names = [
+            f"{name}?{query.removeprefix('?')}"
+            if query not in ("", "-") and name[:1] == "/" and "?" not in name
+            else name
+            for name, query in zip(names, cells["query"], strict=True)
+        ]
+    if any(hosts := cells.get("virtual_host", [])):
+        sites = {host: f"http://{host.partition(':')[0]}" for host in set(hosts) - {"", "-"}}
+        names = [
+            sites.get(host, "") + name if name[:1] == "/" else name
+            for name, host in zip(names, hosts, strict=True)
+        ]
+    return names
+
+
+def _repeated(rows: Requests, counts: NDArray[np.int64], are_blocks: bool) -> Iterator[Requests]:
+    """Each row as so many requests: for its object, or for the blocks from that one on."""
+    ends, total = np.cumsum(counts), int(counts.sum())
+    for first in range(0, total, _REQUESTS_AT_ONCE):
+        numbers = np.arange(first, min(total, first + _REQUESTS_AT_ONCE))
+        at = np.searchsorted(ends, numbers, "right")
+        indexes = at.tolist()
+        places, names = [rows.places[i] for i in indexes], [rows.names[i] for i in indexes]
+        if are_blocks:
+            steps = (numbers - ends[at] + counts[at]).tolist()
+            names = [str(int(name) + step) for name, step in zip(names, steps, strict=True)]
+        yield Requests(rows.lines[at], rows.times[at], places, names, rows.sizes[at])
