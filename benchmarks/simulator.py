@@ -1,9 +1,9 @@
 """The simulator's speed, with LCE and LRU.
 
-Against the bare loop: the reference mesh's trace, repeated to 300,000 requests. The CPU time
-covers making the nodes, reading the spooled requests, serving them, and working out the summary,
-the time series and the links' payload. It leaves out imports, parsing the trace, and writing files.
-`bare_lru.py` times only its loop. The two take turns; the figure is their median ratio.
+Against the bare loop: the reference mesh's trace, repeated to 2 million requests in a plain CSV
+file. The CPU time is that of the whole `cachelab run --backend simulate`: imports, reading the
+file, serving the requests, the bound and the report. `bare_lru.py` times only its loop. It runs
+before and after each command, and the figure is the median ratio.
 
 At scale: the whole `cachelab run --backend simulate`, report included, in a process of its own.
 1,000 nodes form a Watts-Strogatz graph with the origin behind three of them. Each caches 1,000 of
@@ -11,27 +11,28 @@ a million Zipf objects, and a request passes about seven caches. Time is by the 
 is the peak resident size. Growth compares the CPU times of 10 million and 1 million requests.
 """
 
-import csv
 import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from cachelab.experiments.model.experiment import Experiment
+import tomli_w
+
 from cachelab.experiments.reproduce.tools import simulated
 from cachelab.experiments.scenario.resolve import load_experiment
 
 from .rows import Row
 from .running import simulating
 
-REPEATS, PAIRS = 15, 7
-LEAST_RATIO, MOST_SECONDS, MOST_BYTES, MOST_GROWTH = 0.2, 180, 2e9, 11
+# The trace has 20,000 requests.
+LOOPS_REPEATS, REPEATS, TURNS = 15, 100, 3
+MOST_MEMORY_GROWTH = 1.05
+LEAST_RATIO, MOST_SECONDS, MOST_BYTES, MOST_GROWTH = 0.25, 180, 2e9, 11
 
 LARGE_SCENARIO = """
 topology = { source = "ws:nodes=1000,k=4,p=0.1", origin = ["n0", "n333", "n666"] }
@@ -46,57 +47,73 @@ SHORT_DURATION, LONG_DURATION = 100, 1000
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        yield _against_bare_loop(Path(scratch))
+        yield from _against_bare_loop(Path(scratch))
         yield from _at_scale(Path(scratch))
 
 
-def _against_bare_loop(scratch: Path) -> Row:
-    what, target = "Simulator against a bare LRU loop", f"at least {LEAST_RATIO} ×"
+def _against_bare_loop(scratch: Path) -> Iterator[Row]:
+    what = "Reading and simulating a CSV file of 2 million requests, against a bare LRU loop"
+    target = f"at least {LEAST_RATIO} ×"
     if not (shared := os.environ.get("CACHELAB_SHARED")):
-        return Row(what, target, "CACHELAB_SHARED is not set", None)
+        yield Row(what, target, "CACHELAB_SHARED is not set", None)
+        return
     case, script = Path(shared, "reference", "mesh"), Path(shared, "tools", "bare_lru.py")
     if missing := [path for path in (case, script) if not path.exists()]:
-        return Row(what, target, f"CACHELAB_SHARED lacks {missing[0].relative_to(shared)}", None)
-    experiment = _repeated(case.resolve(), scratch)
-    pairs = []
-    for _ in range(PAIRS):
+        yield Row(what, target, f"CACHELAB_SHARED lacks {missing[0].relative_to(shared)}", None)
+        return
+
+    def bare_loop() -> list[int]:
+        """Its hits and its rate."""
         printed = subprocess.check_output([sys.executable, script, case], text=True)
-        bare_hits, bare_rate = map(int, re.findall(r"\d+", printed))
-        hits, rate = _hits_and_rate(experiment)
-        if hits != bare_hits:
-            return Row(what, target, f"{hits:,} hits, but the loop has {bare_hits:,}", False)
-        pairs.append((rate / bare_rate, rate, bare_rate))
-    ratio, ours, theirs = map(median, zip(*pairs, strict=True))
+        return list(map(int, re.findall(r"\d+", printed)))
+
+    short, long = (_repeated(case.resolve(), scratch, n) for n in (LOOPS_REPEATS, REPEATS))
+    bare_hits, before = bare_loop()
+    if (hits := _hits(short)) != bare_hits:
+        yield Row(what, target, f"{hits:,} hits, but the loop has {bare_hits:,}", False)
+        return
+    turns = []
+    for _ in range(TURNS):
+        cost, (_, after) = simulating(long), bare_loop()
+        rate, bare_rate = cost.requests / cost.cpu_seconds, (before + after) / 2
+        turns.append((rate / bare_rate, rate, bare_rate, cost.peak_bytes))
+        before = after
+    ratio, ours, theirs, peak = map(median, zip(*turns, strict=True))
     measured = f"{ratio:.2f} × ({ours:,.0f} against {theirs:,.0f} requests per CPU second)"
-    return Row(what, target, measured, ratio >= LEAST_RATIO)
+    yield Row(what, target, measured, ratio >= LEAST_RATIO)
+    least = simulating(short).peak_bytes
+    yield Row(
+        "Memory for that file, against one of 300,000 requests",
+        f"at most {MOST_MEMORY_GROWTH} ×",
+        f"{peak / least:.2f} × ({peak / 1e6:.0f} against {least / 1e6:.0f} MB)",
+        peak <= MOST_MEMORY_GROWTH * least,
+    )
 
 
-def _repeated(case: Path, scratch: Path) -> Experiment:
+def _repeated(case: Path, scratch: Path, repeats: int) -> Path:
+    """A scenario that plays the case's trace so many times."""
     reference = json.loads((case / "expected.json").read_text())
-    with (case / "requests.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
-    span, trace = float(rows[-1]["time"]), scratch / "requests.csv"
-    with trace.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        for repeat in range(REPEATS):
-            writer.writerows(row | {"time": float(row["time"]) + repeat * span} for row in rows)
+    header, *lines = (case / "requests.csv").read_text().splitlines()
+    rows = [(float(time), rest) for time, rest in (line.split(",", 1) for line in lines)]
+    span, trace = rows[-1][0], scratch / f"{repeats}.csv"
+    with trace.open("w") as file:
+        file.write(f"{header}\n")
+        for repeat in range(repeats):
+            file.writelines(f"{time + repeat * span:.6f},{rest}\n" for time, rest in rows)
     scenario = {
         "topology": {"source": str(case / "links.csv"), "origin": [reference["origin_router"]]},
         "caches": {"size": reference["cache_size"]},
         "workload": {"file": str(trace)},
         "policy": [{"name": "lce", "eviction": "lru"}],
     }
-    return load_experiment(scenario, [], None)
+    path = trace.with_suffix(".toml")
+    path.write_text(tomli_w.dumps(scenario))
+    return path
 
 
-def _hits_and_rate(experiment: Experiment) -> tuple[int, float]:
-    start = time.process_time()
-    [outcome] = simulated(experiment)
-    summary, _, _ = outcome.summary, outcome.timeseries, outcome.links
-    seconds = time.process_time() - start
-    hits = sum(node["hits"] for node in summary["nodes"].values())
-    return hits, summary["metrics"]["requests"] / seconds
+def _hits(scenario: Path) -> int:
+    [outcome] = simulated(load_experiment(scenario))
+    return sum(node["hits"] for node in outcome.summary["nodes"].values())
 
 
 def _at_scale(scratch: Path) -> Iterator[Row]:

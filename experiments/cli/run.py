@@ -1,5 +1,6 @@
 """`cachelab run` and `cachelab demo`."""
 
+import gc
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from ..scenario.resolve import open_document
 from ..workloads import readers
 from .status import DONE, FAILED, INTERRUPTED
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def run(
     scenario: Path,
@@ -23,6 +26,8 @@ def run(
     out_dir: Path | None,
     is_live: bool,
 ) -> int:
+    # Searching for cycles at Python's usual pace would take a twentieth of the time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     overrides = dict(map(parse_assignment, settings))
     with _showing_what_is_read():
         trial = api.load(open_document(scenario), backend, policies, overrides)

@@ -20,7 +20,7 @@ from ..scenario.document import Document, parse_assignment
 from ..scenario.workload import READING_KEYS
 from ..workloads import measures
 from ..workloads.durations import duration_text
-from ..workloads.readers.base import Reader, Requests
+from ..workloads.readers.base import Reader, Requests, looked_up
 from ..workloads.readers.load import Loaded, load
 from ..workloads.schema import WorkloadSection
 from .topo import _check_new_image
@@ -39,7 +39,7 @@ class _NamedPlaces:
         self.numbers: defaultdict[str, int] = defaultdict(count().__next__)
 
     def nodes(self, reader: Reader, requests: Requests) -> NDArray[np.int32]:
-        return np.fromiter(map(self.numbers.__getitem__, requests.places), np.int32)
+        return looked_up(self.numbers, requests.places).astype(np.int32)
 
 
 def describe(

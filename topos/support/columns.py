@@ -49,7 +49,7 @@ class Block(NamedTuple):
     # Each row's line.
     lines: Sequence[int]
     # By the column's position.
-    cells: dict[int, list[str]]
+    cells: Mapping[int, Sequence[str]]
     # Of the lines that gave no row.
     faults: list[RowError]
 
@@ -68,14 +68,13 @@ class Wanted(NamedTuple):
 
     def headed(self, name: str, headings: Sequence[str]) -> list[int]:
         """The positions of the headings that mean this column."""
-        folded = [fold(heading) for heading in headings]
+        folded = list(map(fold, headings))
         options = [[name, *self.columns[name]], *([g] for g in self.guesses.get(name, ()))]
         if isinstance(choice := self.chosen.get(name), str):
             options = [[choice]] if choice else []
         for option in options:
-            meant = set(map(fold, option))
-            if found := [at for at, heading in enumerate(folded) if heading in meant]:
-                return found
+            if not (meant := set(map(fold, option))).isdisjoint(folded):
+                return [at for at, heading in enumerate(folded) if heading in meant]
         return []
 
 

@@ -31,7 +31,7 @@ class Shape(NamedTuple):
 
 def cells_of(line: str, delimiter: str) -> list[str]:
     if delimiter == DOUBLE_COLON:
-        line, delimiter = line.replace(DOUBLE_COLON, "\t"), "\t"
+        line, delimiter = line.replace("\t", " ").replace(DOUBLE_COLON, "\t"), "\t"
     line = line[: csv.field_size_limit()]
     reader = csv.reader(
         [line.rstrip(" ") if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True

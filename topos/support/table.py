@@ -6,7 +6,7 @@ import csv
 import logging
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 
 from .columns import Block, RowError, Table, Wanted, clean_name
@@ -14,13 +14,14 @@ from .errors import InputError
 from .shape import DELIMITERS, DOUBLE_COLON, Shape, cells_of, find_shape
 from .text import DAMAGED, Lines, read_text
 
-__all__ = ["CsvTable", "NoHeaderError", "RowError", "clean_name"]
+__all__ = ["Cells", "CsvTable", "NoHeaderError", "RowError", "clean_name", "lines_of"]
 
 log = logging.getLogger(__name__)
 
 LINES_SEARCHED_FOR_HEADER = 50
 _MOST_ROWS_AT_ONCE = 1 << 16
 
+Cells = Mapping[int, Sequence[str]]
 _Record = tuple[int, list[str]]
 
 
@@ -66,7 +67,7 @@ class CsvTable(Table):
                 ", ".join(map(repr, self.unused)),
                 ", ".join(self.wanted.columns),
             )
-        below = (line for text in self._texts() for line in _lines_of(text))
+        below = (line for text in self._texts() for line in lines_of(text))
         for record in self._records(below, self.shape.above):
             if isinstance(record, RowError):
                 skip(record)
@@ -87,7 +88,7 @@ class CsvTable(Table):
             nonlocal done
             while True:
                 if not waiting:
-                    waiting.extend(_lines_of(next(texts, "")))
+                    waiting.extend(lines_of(next(texts, "")))
                 if not waiting:
                     return
                 done += 1
@@ -98,7 +99,7 @@ class CsvTable(Table):
                 first, done = done + 1, done + text.count("\n")
                 yield Block(range(first, done + 1), cells, [])
                 continue
-            waiting.extend(_lines_of(text))
+            waiting.extend(lines_of(text))
             records = self._records(lines(), done)
             while waiting:
                 some = []
@@ -121,55 +122,9 @@ class CsvTable(Table):
             if text:
                 yield text.replace(self.shape.delimiter, self._delimiter)
 
-    def _regular_cells(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
-        """What `_records` would give, much sooner; None unless each line is an ordinary row."""
-        key = self.positions[self._required[0]]
-        if DAMAGED in text or "\x1a" in text:
-            return None
-        cells = self._split(text, {key, *positions}) or self._parsed(text, {key, *positions})
-        if cells is None:
-            return None
-        if not text.isascii():
-            cells = {at: list(map(clean_name, column)) for at, column in cells.items()}
-        elif any(space in text for space in " \t\v\f"):
-            cells = {at: list(map(str.strip, column)) for at, column in cells.items()}
-        keys, heading = cells[key], self.headings[key]
-        may_repeat_header = heading and (heading in text or '"' in text or not text.isascii())
-        if not all(keys) or (may_repeat_header and heading in keys):
-            return None
-        if key == 0 and "#" in text and any(cell[0] == "#" for cell in keys):
-            return None
-        return {at: cells[at] for at in positions}
-
-    def _split(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
-        """For lines of one width, without quotes."""
-        delimiter, step = self._delimiter, len(self.headings) + 1
-        if '"' in text:
-            return None
-        # Each line's end becomes a cell, and shows by its place that the line has the right width.
-        flat, count = text.replace("\n", f"{delimiter}\n{delimiter}"), text.count("\n")
-        cells = flat.split(delimiter)
-        if len(cells) != count * step + 1 or cells[step - 1 :: step].count("\n") != count:
-            return None
-        if delimiter == " " and ("  " in flat or flat[0] == " "):
-            return None
-        return {at: cells[at:-1:step] for at in positions}
-
-    def _parsed(self, text: str, positions: Collection[int]) -> dict[int, list[str]] | None:
-        """For quotes that close on their own line, and for rows that end early."""
-        lines, width = _lines_of(text), len(self.headings)
-        try:
-            rows = list(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True))
-        except csv.Error:
-            return None
-        if len(rows) != len(lines) or "\n" in "".join(rows[-1]):
-            return None
-        if max(map(len, rows)) > width and not self.shape.is_ragged:
-            return None
-        columns = list(islice(zip_longest(*rows, fillvalue=""), width))
-        return {
-            at: list(columns[at]) if at < len(columns) else [""] * len(rows) for at in positions
-        }
+    def _regular_cells(self, text: str, positions: Collection[int]) -> Cells | None:
+        """A subclass may have a quicker way than `_records` for lines that are ordinary rows."""
+        return None
 
     def _records(self, lines: Iterable[str], above: int) -> Iterator[_Record | RowError]:
         """Each row with its line. What is not data has no cells."""
@@ -233,10 +188,12 @@ class CsvTable(Table):
         for number, line in enumerate(top, 1):
             for delimiter in reversed(DELIMITERS):
                 cells = cells_of(line, delimiter)
-                named = {name for name in wanted.columns if wanted.headed(name, cells)}
                 is_data = bool(numbered) and any(cell[:1].isdigit() for cell in cells)
-                if len(named) > most and not is_data and {*named, *numbered} >= {*self._required}:
-                    best, most = Shape(number, delimiter, cells), len(named)
+                required = (n in numbered or wanted.headed(n, cells) for n in self._required)
+                if is_data or not all(required):
+                    continue
+                if (named := sum(bool(wanted.headed(n, cells)) for n in wanted.columns)) > most:
+                    best, most = Shape(number, delimiter, cells), named
         if best:
             return best
         if numbered.keys() >= {*self._required, *chosen}:
@@ -248,7 +205,7 @@ class CsvTable(Table):
         raise NoHeaderError(f"{path}: no header found. Start the file with the line {names}.")
 
 
-def _lines_of(text: str) -> list[str]:
+def lines_of(text: str) -> list[str]:
     """With their ends. `splitlines` would also split at form feeds and the like."""
     return [line + "\n" for line in text.split("\n")[:-1]]
 

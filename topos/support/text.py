@@ -37,8 +37,7 @@ _SIGNATURES = {
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar(\x0000|  \x00)", re.DOTALL)
 _BLOCK = 1 << 20
 _LONGEST_LINE = 1 << 16
-# No more than that, so that only the last line of a block can be too long.
-_CHARACTERS_AT_ONCE = _LONGEST_LINE
+_CHARACTERS_AT_ONCE = 1 << 18
 _LONGEST_DAMAGE = 256 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
@@ -113,11 +112,12 @@ class Lines:
         errors = "surrogateescape" if self._encoding.startswith("utf-8") else "replace"
         with io.TextIOWrapper(open_binary(self.path, self._limit), self._encoding, errors) as file:
             while block := file.read(_CHARACTERS_AT_ONCE):
-                text = (block + self._rest_of_line(file)).removesuffix("\n")
+                text = block + self._rest_of_line(file)
+                text += "" if text[-1] == "\n" else "\n"
                 is_plain = text.isascii() and not text.encode().translate(None, _NOT_CONTROLS)
-                if not is_plain or len(text) - text.rfind("\n") - 1 > _LONGEST_LINE:
+                if not is_plain or _may_have_long_line(text):
                     text = "\n".join(map(self._mended, text.split("\n")))
-                yield text + "\n"
+                yield text
 
     def _rest_of_line(self, file: TextIO) -> str:
         """Of a line that is too long, only enough to show that it is."""
@@ -191,6 +191,12 @@ class _Content(io.RawIOBase):
     def close(self) -> None:
         self._files.close()
         super().close()
+
+
+def _may_have_long_line(text: str) -> bool:
+    """One that is too long would cover a whole stretch of half that length."""
+    half = _LONGEST_LINE // 2
+    return any(text.find("\n", at, at + half) < 0 for at in range(0, len(text), half))
 
 
 def _decompressing(kind: str, file: BinaryIO) -> Any:

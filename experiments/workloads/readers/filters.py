@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from http import HTTPStatus
 
 from ..schema import Filter
 
@@ -16,7 +17,8 @@ _OTHERS = re.compile(
     r"del|remove|write|w|insert|update|copy|list)([_. ].*)?",
     re.IGNORECASE,
 )
-_STATUS = re.compile(r"(?:\w+/)?(\d{3})(?:[.,]0+| \D*)?")
+_STATUS = re.compile(r"(?:\w+/)?(\d{3})(?:,0+| \D*)?", re.ASCII)
+_CODES = {str(status.value) for status in HTTPStatus}
 
 # Gives the reason to leave out the row of a cell, or None.
 Rule = Callable[[str], str | None]
@@ -24,13 +26,18 @@ Rule = Callable[[str], str | None]
 
 def status_of(cell: str) -> str:
     """The code in "200 OK", "200.0" or "TCP_MISS/200"."""
-    return match[1] if (match := _STATUS.fullmatch(cell)) else cell
+    if match := _STATUS.fullmatch(cell):
+        return match[1]
+    try:
+        return f"{float(cell):g}"
+    except ValueError:
+        return cell
 
 
 def is_known(column: str, cell: str) -> bool:
     """Whether the cell is what a column of this name should hold."""
     if column == "status":
-        return bool(_STATUS.fullmatch(cell))
+        return status_of(cell) in _CODES
     return bool(_READS.fullmatch(cell) or _OTHERS.fullmatch(cell))
 
 
@@ -48,15 +55,17 @@ def rule(column: str, given: Filter | None) -> Rule:
 
 
 def _status(cell: str) -> str | None:
-    if not cell or status_of(cell) in _ANSWERED:
+    if status_of(cell) in _ANSWERED:
         return None
     return "redirected" if status_of(cell).startswith("3") else "with an error or no content"
 
 
 def _method(cell: str) -> str | None:
-    return "not GET" if cell and not _READS.fullmatch(cell) else None
+    return "not GET" if not _READS.fullmatch(cell) else None
 
 
 def _operation(cell: str) -> str | None:
     """One that is not known counts, with a warning."""
+    if not cell:
+        return "with no operation"
     return "not reads" if _OTHERS.fullmatch(cell) and not _READS.fullmatch(cell) else None

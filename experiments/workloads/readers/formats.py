@@ -22,6 +22,7 @@ from .layouts import HEADED, LAYOUTS, Match, match_headings, match_layout
 from .lines import KeyList, LineTable, UrlList, content_of
 from .logs import CommonLog, SquidLog
 from .oracle import OracleGeneral
+from .quick_csv import QuickCsv
 from .table import BLOCKS, TableReader
 from .w3c import W3cLog, fields_in
 
@@ -154,7 +155,7 @@ class _Text:
 
     def _csv(self, chosen: Chosen, shape: Shape | None = None) -> CsvTable:
         columns = COLUMNS | ({BLOCKS: []} if BLOCKS in chosen else {})
-        return CsvTable(
+        return QuickCsv(
             self._path,
             columns,
             ["object"],
@@ -201,7 +202,7 @@ class _Text:
         if layout.evidence and not self._forced:
             log.warning(
                 "%s has no header, and is taken for %s (%s). If it is something else, set "
-                'workload.columns; workload.format = "%s" ends this warning.',
+                'workload.format = "csv" and workload.columns; "%s" ends this warning.',
                 self._path,
                 layout.format.title,
                 ", ".join(name or "ignored" for name, _ in layout.columns),
@@ -217,10 +218,11 @@ class _Text:
         urls, keys = UrlList(lines), KeyList(lines)
         if urls.share_understood(sample) >= 0.5:
             return None if self._has_more_columns() else urls
-        # A heading further down is a key like the others, unless a title stands above it.
-        first = next((at for at, text in enumerate(sample[:3]) if keys.share_understood([text])), 0)
-        if headed and headed.headings[0] in sample[first]:
+        # Further down, a word such as "path" is a key like the others.
+        if headed and headed.headings[0] in (text.strip('"') for text in sample[:3]):
             return None
+        # A title may come first.
+        first = next((at for at, text in enumerate(sample[:3]) if keys.share_understood([text])), 0)
         if keys.share_understood(sample[first:]) < 0.9:
             return None
         if is_header(sample[first : first + 1], [[text] for text in sample[first + 1 :]]):

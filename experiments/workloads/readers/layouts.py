@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cachelab.topos.support.columns import fold
 from cachelab.topos.support.shape import DELIMITERS, DOUBLE_COLON, Shape, is_header, rows_of
+from cachelab.topos.support.text import DAMAGED
 
 from .base import Format
 from .table import BLOCKS
@@ -14,6 +15,7 @@ from .table import BLOCKS
 Rows = Sequence[Sequence[str]]
 
 _WHOLE, _TIME, _ANY = r"\d{1,20}", r"\d.*", r".+"
+_BYTES = r"\d[\d,]*(\.0)?"
 _LEAST_SHARE = 0.6
 
 
@@ -36,14 +38,17 @@ class Layout(NamedTuple):
     def positions(self) -> dict[str, int]:
         return {name: at for at, (name, _) in enumerate(self.columns, 1) if name}
 
-    def fits(self, row: Sequence[str]) -> bool:
+    def misfits(self, row: Sequence[str]) -> int:
+        """How many of its cells have the wrong form; all, if it has too few or too many."""
         cells, width = list(row), len(self.columns)
         while cells and not cells[-1]:
             cells.pop()
         if self.overflowing is not None and len(cells) > width:
             del cells[self.overflowing + 1 : self.overflowing + 1 + len(cells) - width]
-        return width - self.optional <= len(cells) <= width and all(
-            re.fullmatch(form, cell, re.IGNORECASE | re.ASCII)
+        if not width - self.optional <= len(cells) <= width:
+            return width
+        return sum(
+            not re.fullmatch(form, cell, re.IGNORECASE | re.ASCII)
             for cell, (_, form) in zip(cells, self.columns, strict=False)
         )
 
@@ -73,7 +78,7 @@ def _has_rising_times_and_steady_sizes(rows: Rows) -> bool:
     """Which tells it from time, node and object, and from a list of links."""
     falls = sum(float(after[0]) < float(row[0]) for row, after in pairwise(rows))
     names, sized = {row[1] for row in rows}, {(row[1], row[2]) for row in rows}
-    return falls <= len(rows) / 5 and len(sized) <= 1.2 * len(names)
+    return falls <= len(rows) / 5 and len(sized) <= 1.1 * len(names)
 
 
 _MOVIELENS = Format("movielens", "MovieLens ratings", "s")
@@ -88,8 +93,8 @@ LAYOUTS = [
         [
             ("time", _TIME),
             ("object", _ANY),
-            ("", _WHOLE),
-            ("size", _TIME),
+            ("", _BYTES),
+            ("size", _BYTES),
             ("client", _ANY),
             ("operation", _MEMCACHED),
             ("", _TIME),
@@ -103,7 +108,7 @@ LAYOUTS = [
             ("time", _TIME),
             ("operation", r"REST\.\w+\.\w+"),
             ("object", _ANY),
-            ("size", _TIME),
+            ("size", _BYTES),
             ("", _TIME),
             ("", _TIME),
         ],
@@ -125,13 +130,13 @@ LAYOUTS = [
         Format("arc", "an ARC trace"),
         "100 4 0 0",
         [("object", _WHOLE), (BLOCKS, _WHOLE), ("", _WHOLE), ("", _WHOLE)],
-        delimiters=" \t",
         evidence=_numbers_its_requests,
     ),
     Layout(
         _TIME_ID_SIZE,
         "0 17 5000",
         [("time", r"\d{1,20}(\.\d+)?"), ("object", _ANY), ("size", _WHOLE)],
+        # With commas, it would as likely be time, node and object.
         delimiters=" \t",
         evidence=_has_rising_times_and_steady_sizes,
     ),
@@ -158,16 +163,15 @@ def match_layout(top: Sequence[str], forced: str | None = None) -> Match | None:
         if forced not in (None, layout.format.name):
             continue
         for delimiter in tables if forced else layout.delimiters:
-            rows = {at: row for at, row in tables[delimiter].items() if row[0][:1] != "#"}
-            fitting = {at: row for at, row in rows.items() if layout.fits(row)}
-            if not fitting:
+            rows = {
+                at: row for at, row in tables[delimiter].items() if not top[at].startswith("# ")
+            }
+            misfits = {at: layout.misfits(row) for at, row in rows.items()}
+            if not (body := [row for at, row in rows.items() if not misfits[at]]):
                 continue
-            first, body = min(fitting), list(fitting.values())
-            above = [row for at, row in tables[delimiter].items() if at < first]
-            # A title has words. Rows of numbers above the first that fits are damaged ones.
-            first = min(
-                [first, *(at for at, row in rows.items() if row[0][:1].isdigit() and any(row[1:]))]
-            )
+            # What nearly fits is a damaged row, and must not pass for a title.
+            first = min(at for at in rows if misfits[at] <= 1 or top[at] == DAMAGED)
+            above = [row for at, row in rows.items() if at < first]
             is_likely = len(body) >= _LEAST_SHARE * sum(at >= first for at in rows)
             if forced or (is_likely and (not layout.evidence or layout.evidence(body))):
                 width = len(layout.columns)

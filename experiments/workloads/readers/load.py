@@ -40,10 +40,14 @@ class Loaded(NamedTuple):
     objects: Objects
 
     def summary(self) -> str:
-        """The format and the counts, with any column that was taken under another name."""
+        """The format and the counts, with the columns that were guessed."""
         trace, formats = self.trace, []
         for reader in self.readers:
-            taken = [f"{name}: {at}" for name, at in reader.columns.items() if at.lower() != name]
+            taken = [
+                f"{name}: {at}"
+                for name, at in reader.columns.items()
+                if at.lower() != name or name == "count"
+            ]
             shown = f" ({', '.join(taken)})" if taken and not reader.format.is_fixed else ""
             formats.append(reader.format.title + shown)
         span = duration_text(trace.time_of(trace.request_count - 1) - trace.time_of(0))

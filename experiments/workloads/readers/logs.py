@@ -53,8 +53,10 @@ class CommonLog(LineTable):
         headings = ["virtual_host", "client", "time", "method", "object", "status", "size"]
         starts = [_words(match[1]) for text in sample if (match := _COMMON.match(text))]
         self._has_hosts = _has_hosts([words for words in starts if len(words) > 1])
-        self._who = lru_cache(1 << 14)(self._host_and_client)
-        found = [(words[-1], *self._host_and_client(" ".join(words) + " - -")) for words in starts]
+        found = [
+            (words[-1], *_host_and_client(" ".join(words) + " - -", self._has_hosts))
+            for words in starts
+        ]
         extras = {
             "virtual hosts": any(host for _, host, _ in found),
             "X-Forwarded-For": any(client != peer for peer, _, client in found),
@@ -73,17 +75,20 @@ class CommonLog(LineTable):
         method, _, target = request.partition(" ")
         url, _, protocol = target.rpartition(" ")
         url = clean_name(url if protocol[:5].upper() == "HTTP/" else target)
-        return *self._who(who), _seconds(date), method or "-", url, status, size
+        host, client = _host_and_client(who, self._has_hosts)
+        return host, client, _seconds(date), method or "-", url, status, size
 
-    def _host_and_client(self, who: str) -> tuple[str, str]:
-        *before, peer = _words(who)
-        host = ""
-        if before and _HOST.fullmatch(before[0]) and all(map(_is_forwarded, before[1:])):
-            is_host = not _is_forwarded(before[0]) if self._has_hosts is None else self._has_hosts
-            if is_host and before[0] != "-":
-                host = before.pop(0)
-        # The first address is the user's, and the others are proxies'.
-        return host, next(filter(None, map(_address, before)), peer)
+
+@lru_cache(maxsize=1 << 14)
+def _host_and_client(who: str, has_hosts: bool | None) -> tuple[str, str]:
+    *before, peer = _words(who)
+    host = ""
+    if before and _HOST.fullmatch(before[0]) and all(map(_is_forwarded, before[1:])):
+        is_host = not _is_forwarded(before[0]) if has_hosts is None else has_hosts
+        if is_host and before[0] != "-":
+            host = before.pop(0)
+    # The first address is the user's, and the others are proxies'.
+    return host, next(filter(None, map(_address, before)), peer)
 
 
 @lru_cache(maxsize=1024)

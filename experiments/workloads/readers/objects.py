@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cachelab.topos.support.errors import InputError
 
 from ..schema import MAX_OBJECTS
-from .base import UNKNOWN_SIZE, Reader, Requests
+from .base import UNKNOWN_SIZE, Reader, Requests, looked_up
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class Objects:
     def note(self, reader: Reader, requests: Requests) -> NDArray[np.int64]:
         """The number of each one's object, which takes the largest size that any request gives."""
         names, before = requests.names, len(self)
-        numbers = np.fromiter(map(self._numbers.__getitem__, names), np.int64, len(names))
+        numbers = looked_up(self._numbers, names)
         if len(self) > MAX_OBJECTS:
             raise reader.error(
                 f"over {MAX_OBJECTS:,} objects. Play the part before this, with "

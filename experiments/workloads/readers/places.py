@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cachelab.topos.network import Network
 from cachelab.topos.support.errors import InputError, suggest
 
-from .base import Reader, Requests
+from .base import Reader, Requests, looked_up
 
 _ANYWHERE = -1
 _NAMES_REMEMBERED = 1 << 16
@@ -35,7 +35,7 @@ class NetworkPlaces:
     def nodes(self, reader: Reader, requests: Requests) -> NDArray[np.int32]:
         known, places = self._of_node if reader.names_nodes else self._of_client, requests.places
         try:
-            nodes = np.fromiter(map(known.__getitem__, places), np.int32, len(places))
+            nodes = looked_up(known, places).astype(np.int32)
         except InputError as error:
             raise reader.error(str(error), requests.lines[places.index(known.asked)]) from None
         if count := np.count_nonzero(unplaced := nodes == _ANYWHERE):

@@ -11,6 +11,7 @@ from .times import TIME_OF_DAY, with_date
 
 REQUEST_LINE = re.compile(r"([A-Za-z]+) (\S.*?)(?: (?i:HTTP)/[\d.]+)?")
 NUMBER = re.compile(r"\d[\d.,]*([eE][+-]?\d+)?")
+_WITH_PORT = re.compile(r"(\d+(\.\d+){3}|\[.*\]):\d+")
 _ROWS, _LINES_SEARCHED = 50, 100_000
 
 
@@ -67,15 +68,28 @@ class Sample:
                     found[heading] = not dates.is_date(cells[0])
         return sorted(found, key=found.__getitem__)
 
+    def has_ports(self) -> bool:
+        """Whether the clients are written as in 192.0.2.1:50000."""
+        cells = self._filled(self._table.positions.get("client", -1))
+        return bool(cells) and all(map(_WITH_PORT.fullmatch, cells))
+
+    def is_filled(self, at: int) -> bool:
+        return bool(self._filled(at))
+
     def _fits(self, column: str) -> bool:
         cells = self._filled(self._table.positions[column])
-        if column in self._table.wanted.chosen or not cells:
+        if column in self._table.wanted.chosen:
             return True
         if column == "count":
-            return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
+            whole = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
+            numbers_the_rows = len(whole) > 2 and whole == list(
+                range(whole[0], whole[0] + len(whole))
+            )
+            are_numbers = 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
+            return are_numbers and not numbers_the_rows
         if column in ("status", "method"):
             return any(filters.is_known(column, cell) for cell in cells)
-        return True
+        return column != "operation" or bool(cells)
 
     def _filled(self, at: int) -> list[str]:
         cells = self._cells[at] if 0 <= at < len(self._cells) else []

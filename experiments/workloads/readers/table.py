@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import compress
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +18,7 @@ from cachelab.topos.support.errors import InputError
 from ..schema import WorkloadSection
 from . import filters
 from .base import LARGEST_OBJECT, UNKNOWN_SIZE, Format, NoRequestsError, Reader, Requests
+from .quick_csv import Joined
 from .sample import REQUEST_LINE, Sample
 from .times import LATEST, Times, with_date
 
@@ -34,7 +36,7 @@ Numbers = NDArray[np.float64]
 class _Rows:
     """A block's cells by column, and the faults found in them so far by row."""
 
-    def __init__(self, lines: Sequence[int], cells: dict[str, list[str]]) -> None:
+    def __init__(self, lines: Sequence[int], cells: dict[str, Sequence[str]]) -> None:
         self.lines, self.cells = lines, cells
         self.faults: dict[int, RowError] = {}
 
@@ -57,12 +59,14 @@ class TableReader(Reader):
         self._has_own_operations = section.operations is not None
         self._is_log = kind.name != "csv" or "status" in self._rules or "method" in self._rules
         self.may_lack_sizes = self._is_log or "operation" in self._rules
+        self._has_ports = self._is_log and not self.names_nodes and sample.has_ports()
         top = sample.times() if self.has_times else []
         self._times = Times(table, top, columns.time_unit or kind.time_unit, columns.date_order)
         self.columns = {
             name: table.headings[at] or f"column {at + 1}"
             for name, at in sorted(table.positions.items(), key=lambda item: item[1])
             if name != ("client" if self.names_nodes else "node")
+            and (name != "virtual_host" or sample.is_filled(at))
         }
 
     def refuse_unseen_times(self) -> None:
@@ -73,7 +77,8 @@ class TableReader(Reader):
             raise InputError(
                 f"{self.path}: no column is known to hold the time. Name one of "
                 f"{', '.join(map(repr, possible))}, as in workload.columns.time = "
-                f"{json.dumps(possible[0], ensure_ascii=False)}. Or set workload.rate."
+                f"{json.dumps(possible[0], ensure_ascii=False)}. If none does, set "
+                "workload.rate = 150."
             )
 
     def no_requests(self) -> NoRequestsError:
@@ -173,6 +178,8 @@ class TableReader(Reader):
         places = cells.get("node" if self.names_nodes else "client") or [""] * count
         if self._is_log and not self.names_nodes and "-" in places:
             places = ["" if place == "-" else place for place in places]
+        if self._has_ports:
+            places = [place.rpartition(":")[0].strip("[]") or place for place in places]
         times = self._seconds(rows) if self.has_times else np.zeros(count)
         numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
         return Requests(np.asarray(numbers), times, places, _names(cells), self._sizes(rows))
@@ -214,17 +221,25 @@ class TableReader(Reader):
             return plain
         return self._each(rows, rows.cells[column], convert)
 
-    def _plain_numbers(self, cells: list[str], point: str = ".") -> Numbers | None:
+    def _plain_numbers(self, cells: Sequence[str], point: str = ".") -> Numbers | None:
         """All at once, if they hold nothing but digits and a decimal point."""
-        allowed = "0123456789" + ("" if self._table.may_group_by_points else point)
-        if not cells or "".join(cells).encode(errors="replace").translate(None, allowed.encode()):
+        allowed = "0123456789," + ("" if self._table.may_group_by_points else point)
+        text = (
+            cells.text.replace(cells.separator, ",")
+            if isinstance(cells, Joined)
+            else ",".join(cells)
+        )
+        listed = text.encode(errors="replace")
+        if listed.translate(None, allowed.encode()):
             return None
         try:
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
+            # Twice as fast as `float`. What JSON forbids, such as 007, is left to `_each`.
+            numbers = msgspec.json.decode(b"[%b]" % listed, type=list[float])
+        except msgspec.MsgspecError:
             return None
+        return np.fromiter(numbers, float, len(cells)) if 0 < len(numbers) == len(cells) else None
 
-    def _each(self, rows: _Rows, cells: list[str], convert: Callable[[str], float]) -> Numbers:
+    def _each(self, rows: _Rows, cells: Sequence[str], convert: Callable[[str], float]) -> Numbers:
         """One cell at a time, noting each row's first fault."""
         known: dict[str, float] = {}
         for row, cell in enumerate(cells):
@@ -272,13 +287,13 @@ class TableReader(Reader):
         return number
 
 
-def _split_request_lines(cells: dict[str, list[str]]) -> None:
+def _split_request_lines(cells: dict[str, Sequence[str]]) -> None:
     matches = list(map(REQUEST_LINE.fullmatch, cells["object"]))
     cells.setdefault("method", [match[1] if match else "-" for match in matches])
     cells["object"] = [match[2] if match else "" for match in matches]
 
 
-def _names(cells: dict[str, list[str]]) -> list[str]:
+def _names(cells: dict[str, Sequence[str]]) -> Sequence[str]:
     """A path gets its query and its host, where those have columns of their own."""
     names = cells["object"]
     if "query" in cells:

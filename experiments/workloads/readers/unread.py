@@ -11,7 +11,6 @@ from cachelab.topos.support.shape import find_shape, rows_of
 
 from . import dates
 from .lines import URL
-from .sample import NUMBER
 from .times import likely_unit
 
 _AS_CSV = "Convert it to CSV with the header time,client,object,size."
@@ -51,8 +50,8 @@ _SIGNATURES = [
 # By the start of its text, without comments and empty lines.
 _STARTS = [
     (r'\{\s*"log"\s*:\s*\{\s*"(version|creator|pages|entries)"', "a browser's HAR file", _AS_LINES),
+    (r'(<\?xml.*\s*)?<graphml|graph\s*\[|\{\s*"directed"', "a network", _AS_NETWORK),
     (r'\[\s*[{\["\d][^\]]*[,}]\s*["{\d]|\{\n', "one JSON document", _AS_LINES),
-    (r"(<\?xml.*\s*)?<graphml|graph\s*\[", "a network", _AS_NETWORK),
     (r"<!doctype html|<html", "a web page", "Download the trace itself."),
     (r"<\?xml", "an XML document", _AS_CSV),
     (r"\S+ \S+ \[[^\]]+\] \S+ \S+ \S+ [A-Z]+\.[A-Z_.]+ ", "an Amazon S3 access log", _AS_CSV),
@@ -65,6 +64,7 @@ _STARTS = [
     ),
 ]
 _CHARACTERS_SEARCHED = 2000
+_OF_AN_OBJECT = re.compile("path|url|key|obj|file|page|item|content|block|offset", re.IGNORECASE)
 
 
 def refuse_by_signature(path: Path, head: bytes) -> None:
@@ -95,10 +95,10 @@ def advice_on_columns(top: Sequence[str]) -> str | None:
     if not others:
         return None
 
-    def likeness(at: int) -> tuple[bool, bool, int]:
+    def likeness(at: int) -> tuple[bool, bool, bool]:
         cells = columns[at]
-        is_text = not any(NUMBER.fullmatch(cell) or ":" in cell[1:3] for cell in cells)
-        return all(map(URL.fullmatch, cells)), is_text and len(set(cells)) > 1, len(set(cells))
+        is_named = bool(_OF_AN_OBJECT.search(shape.headings[at]))
+        return all(map(URL.fullmatch, cells)), is_named, len(set(cells)) > 1
 
     chosen = {"object": str(max(others, key=likeness) + 1)}
     if time is not None:

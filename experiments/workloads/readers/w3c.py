@@ -14,6 +14,7 @@ from .lines import LineTable
 
 _FIELDS = re.compile(r"#\s*fields:\s*(\S.*)", re.IGNORECASE)
 _DATE = re.compile(r"#\s*date:\s*(\S+)", re.IGNORECASE)
+_NEEDED = ("time", "object", "method", "status")
 
 
 def fields_in(top: Sequence[str]) -> list[str]:
@@ -46,10 +47,14 @@ class W3cLog(LineTable):
             self._date = date[1]
         elif fields := fields_in([text]):
             new = [field for field in fields if field not in self.headings]
-            for column in self.place([*self.headings, *new]).keys() - self.positions.keys():
+            gained = self.place([*self.headings, *new]).keys() - self.positions.keys()
+            lost = {
+                c for c in _NEEDED if self.has(c) and self.headings[self.positions[c]] not in fields
+            }
+            if changed := sorted(gained | lost):
                 problem = (
-                    f"the fields change, and now give the {column}. Split the file here, and list "
-                    "its parts in workload.file."
+                    f"the fields change, and only a part of the file gives the {changed[0]}. "
+                    "Split it here, and list its parts in workload.file."
                 )
                 raise self.error(problem, line)
             self._width = len(fields)
