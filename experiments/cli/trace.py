@@ -73,7 +73,7 @@ def _section(settings: Sequence[str]) -> WorkloadSection:
     document = Document({"workload": {}}, "--set", Path())
     for key, value in map(parse_assignment, settings):
         if ".".join(key.split(".")[:2]) not in _KEYS:
-            hint = suggest(key, _KEYS)
+            hint = suggest(key if key.startswith("workload.") else f"workload.{key}", _KEYS)
             raise InputError(f"--set {key}: this does not change how a trace is read. {hint}")
         document.override(key, value)
     document.refuse_alternatives()

@@ -102,7 +102,7 @@ class CsvTable(Table):
             waiting.extend(lines_of(text))
             records = self._records(lines(), done)
             while waiting:
-                some = []
+                some: list[_Record | RowError] = []
                 while waiting and len(some) < _MOST_ROWS_AT_ONCE:
                     some.append(next(records))
                 rows = [row for row in some if not isinstance(row, RowError) and row[1]]

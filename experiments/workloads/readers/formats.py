@@ -137,7 +137,8 @@ class _Text:
         start = (
             self._head.decode(errors="replace") if sample[0] == DAMAGED else "\n".join(sample[:9])
         )
-        unread.refuse_by_start(self._path, start)
+        if "object" not in chosen:
+            unread.refuse_by_start(self._path, start)
         match = match_layout(self._top)
         if match and not match.has_header and self._agrees(match):
             return self._laid_out(match)
@@ -145,7 +146,8 @@ class _Text:
         # Under a lone heading, a comma is part of the URL.
         if headed and (len(headed[0].headings) > 1 or self._has_columns):
             return headed
-        if match and not match.layout.evidence and self._agrees(match):
+        # Three numbers under unknown headings might be anything.
+        if match and match.layout.format.name != "time-id-size" and self._agrees(match):
             return self._laid_out(match)
         if listed := self._list(headed[0] if headed else None):
             return self._without_columns(listed)
@@ -154,7 +156,7 @@ class _Text:
         raise self._unknown()
 
     def _csv(self, chosen: Chosen, shape: Shape | None = None) -> CsvTable:
-        columns = COLUMNS | ({BLOCKS: []} if BLOCKS in chosen else {})
+        columns: dict[str, list[str]] = {**COLUMNS, BLOCKS: []} if BLOCKS in chosen else COLUMNS
         return QuickCsv(
             self._path,
             columns,

@@ -12,6 +12,14 @@ from .headings import Chosen, wanted
 URL = re.compile(r"(?:[a-zA-Z][\w+.-]*://|/|[\w-]+(?:\.[\w-]+)+(?::\d+)?/)[^\t]*|www\.\S+")
 _KEY = re.compile(r"(?=.*\w)[^\s,;|]+")
 
+Columns = Sequence[Sequence[str]]
+
+
+def groups_by_column(form: re.Pattern[str], text: str) -> Columns | None:
+    """None unless every line matches."""
+    rows = form.findall(text)
+    return list(zip(*rows, strict=True)) if len(rows) == text.count("\n") else None
+
 
 def content_of(line: str) -> str:
     """Empty for a blank line or a comment."""
@@ -34,6 +42,10 @@ class LineTable(Table):
         self._begin(positions)
         number, parse = 0, self._parse
         for text in self._lines.blocks():
+            if text.isascii() and "\x1a" not in text and (columns := self._regular_columns(text)):
+                first, number = number + 1, number + len(columns[0])
+                yield Block(range(first, number + 1), {at: columns[at] for at in positions}, [])
+                continue
             numbers: list[int] = []
             rows: list[Sequence[str]] = []
             faults: list[RowError] = []
@@ -63,6 +75,10 @@ class LineTable(Table):
 
     def _begin(self, positions: Collection[int]) -> None:
         """A pass over the file starts, which needs only these cells."""
+
+    def _regular_columns(self, text: str) -> Columns | None:
+        """What `_parse` would give, sooner, if every line has the format's commonest form."""
+        return None
 
     def _note_comment(self, text: str, line: int) -> None:
         pass

@@ -4,13 +4,14 @@ import ipaddress
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 
 from cachelab.topos.support.columns import clean_name
 from cachelab.topos.support.text import Lines
 
 from .base import Format
 from .dates import log_seconds
-from .lines import LineTable
+from .lines import Columns, LineTable, groups_by_column
 
 _SQUID = re.compile(
     r"(\d{1,11}(?:[.,]\d+)?)\s+-?\d+\s+(\S+)\s+\w+/(\d{1,3})\s+(\d{1,15}|-)\s+(\S+)\s+(\S+)\s+\S"
@@ -19,6 +20,14 @@ _SQUID = re.compile(
 _COMMON = re.compile(
     r'((?:"[^"]*" )?[^\["]+(?:(?:\[[\da-fA-F:.]+\]|"[\w:., -]*" )[^\["]+){0,4})'
     r'\[([^\]]+)\]\s+"(.*?)"\s+(\d{3})\s+(\d{1,15}|-)(?:\s|$)'
+)
+_REGULAR_SQUID = re.compile(
+    r"^(\d{1,11}\.\d+) +-?\d+ (\S+) \w+/(\d{3}) (\d{1,15}) (\S+) (\S+) \S.*", re.MULTILINE
+)
+_REGULAR_COMMON = re.compile(
+    r'^(\w[^\["\n]*)\[([\w/]{11}:[\d:]{8} [+-]\d{4})\] "(\w+) ([^\s"]+) HTTP/[\d.]+" '
+    r"(\d{3}) (\d{1,15}|-)(?: .*|$)",
+    re.MULTILINE,
 )
 _HOST = re.compile(r"[\w.*-]+(:\d+)?")
 # A port with fewer digits is a server's.
@@ -32,6 +41,9 @@ class SquidLog(LineTable):
 
     def __init__(self, lines: Lines) -> None:
         super().__init__(lines, ["time", "client", "status", "size", "method", "object"], {})
+
+    def _regular_columns(self, text: str) -> Columns | None:
+        return groups_by_column(_REGULAR_SQUID, text)
 
     def _parse(self, text: str) -> Sequence[str]:
         if not (match := _SQUID.match(text)):
@@ -65,6 +77,17 @@ class CommonLog(LineTable):
         title = "Common Log Format" + (shown and f" with {shown}")
         self.format = Format("clf", title, "s", tolerated_share=0.5)
         super().__init__(lines, headings, {})
+
+    def _regular_columns(self, text: str) -> Columns | None:
+        if not (columns := groups_by_column(_REGULAR_COMMON, text)):
+            return None
+        who, dates, *others = columns
+        try:
+            times = list(map(_seconds, dates))
+        except ValueError:
+            return None
+        hosts, clients = zip(*map(_host_and_client, who, repeat(self._has_hosts)), strict=True)
+        return [hosts, clients, times, *others]
 
     def _parse(self, text: str) -> Sequence[str]:
         match = _COMMON.match(text)

@@ -14,6 +14,11 @@ from .lines import URL
 from .times import likely_unit
 
 _AS_CSV = "Convert it to CSV with the header time,client,object,size."
+_AS_TABLE = (
+    "To read it as a table, set workload.columns = "
+    "{{ time = {}, client = {}, object = {}, status = {}, size = {} }}."
+)
+_BALANCED = r"\d{4}-\S+Z \S+ \S+:\d+ \S+ -?[\d.]+ -?[\d.]+ "
 _UNPACK = "Unpack it."
 _AS_LINES = "Write each request as a JSON object on a line of its own."
 _AS_NETWORK = "Give it as topology.source, or to `cachelab topo`."
@@ -51,11 +56,16 @@ _SIGNATURES = [
 _STARTS = [
     (r'\{\s*"log"\s*:\s*\{\s*"(version|creator|pages|entries)"', "a browser's HAR file", _AS_LINES),
     (r'(<\?xml.*\s*)?<graphml|graph\s*\[|\{\s*"directed"', "a network", _AS_NETWORK),
-    (r'\[\s*[{\["\d][^\]]*[,}]\s*["{\d]|\{\n', "one JSON document", _AS_LINES),
+    (r'\[\s*[{\["]|\[[\d\s,]+($|\])|\{\n', "one JSON document", _AS_LINES),
     (r"<!doctype html|<html", "a web page", "Download the trace itself."),
     (r"<\?xml", "an XML document", _AS_CSV),
-    (r"\S+ \S+ \[[^\]]+\] \S+ \S+ \S+ [A-Z]+\.[A-Z_.]+ ", "an Amazon S3 access log", _AS_CSV),
-    (r"(\w+ )?\d{4}-\S+Z \S+ \S+:\d+ \S+ -?[\d.]+ -?[\d.]+ ", "an AWS load balancer log", _AS_CSV),
+    (
+        r"\S+ \S+ \[[^\]]+\] \S+ \S+ \S+ [A-Z]+\.[A-Z_.]+ ",
+        "an Amazon S3 access log",
+        _AS_TABLE.format(3, 5, 10, 11, 14),
+    ),
+    (rf"\w+ {_BALANCED}", "an AWS load balancer log", _AS_TABLE.format(2, 4, 13, 9, 12)),
+    (_BALANCED, "an AWS classic load balancer log", _AS_TABLE.format(1, 3, 12, 8, 11)),
     (r".*:\d+ \[[^\]]+\] \S+ \S+/\S+ (-?\d+/){2,4}\+?-?\d+ ", "an HAProxy log", _AS_CSV),
     (
         r"\[\w{3} \w{3} [ \d]\d [\d:.]+ \d{4}\] \[|\d{4}/\d\d/\d\d [\d:]{8} \[\w+\] \d+#",

@@ -10,7 +10,7 @@ from cachelab.topos.support.text import DAMAGED, Lines
 
 from .base import Format
 from .headings import Chosen
-from .lines import LineTable
+from .lines import Columns, LineTable
 
 _FIELDS = re.compile(r"#\s*fields:\s*(\S.*)", re.IGNORECASE)
 _DATE = re.compile(r"#\s*date:\s*(\S+)", re.IGNORECASE)
@@ -60,6 +60,17 @@ class W3cLog(LineTable):
             self._width = len(fields)
             places = {"date": len(fields)} | {field: at for at, field in enumerate(fields)}
             self._order = [places.get(heading, -1) for heading in self.headings]
+
+    def _regular_columns(self, text: str) -> Columns | None:
+        lines, has_tabs = text[:-1].split("\n"), "\t" in text
+        rows = list(map(str.split, lines))
+        if '"' in text or not self._width or set(map(len, rows)) != {self._width}:
+            return None
+        # With tabs, a space may be part of a cell, and a cell may be empty.
+        if has_tabs and list(map("\t".join, rows)) != lines:
+            return None
+        columns = [*zip(*rows, strict=True), [self._date] * len(rows), [""] * len(rows)]
+        return None if "#" in "".join(columns[0]) else [columns[at] for at in self._order]
 
     def _parse(self, text: str) -> Sequence[str]:
         cells = text.split("\t") if "\t" in text else text.split()
