@@ -19,7 +19,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
+from statistics import harmonic_mean, median
 
 import tomli_w
 
@@ -31,6 +31,7 @@ from .running import simulating
 
 # The trace has 20,000 requests.
 LOOPS_REPEATS, REPEATS, TURNS = 15, 100, 3
+LOOP_RUNS = 4
 MOST_MEMORY_GROWTH = 1.05
 LEAST_RATIO, MOST_SECONDS, MOST_BYTES, MOST_GROWTH = 0.25, 180, 2e9, 11
 
@@ -62,10 +63,12 @@ def _against_bare_loop(scratch: Path) -> Iterator[Row]:
         yield Row(what, target, f"CACHELAB_SHARED lacks {missing[0].relative_to(shared)}", None)
         return
 
-    def bare_loop() -> list[int]:
-        """Its hits and its rate."""
-        printed = subprocess.check_output([sys.executable, script, case], text=True)
-        return list(map(int, re.findall(r"\d+", printed)))
+    def bare_loop() -> tuple[int, float]:
+        """Its hits and its rate. One run is too short to meet the load that the command meets."""
+        command = [sys.executable, str(script), str(case)]
+        printed = [subprocess.check_output(command, text=True) for _ in range(LOOP_RUNS)]
+        hits, rates = zip(*(map(int, re.findall(r"\d+", text)) for text in printed), strict=True)
+        return hits[0], harmonic_mean(rates)
 
     short, long = (_repeated(case.resolve(), scratch, n) for n in (LOOPS_REPEATS, REPEATS))
     bare_hits, before = bare_loop()
@@ -75,7 +78,7 @@ def _against_bare_loop(scratch: Path) -> Iterator[Row]:
     turns = []
     for _ in range(TURNS):
         cost, (_, after) = simulating(long), bare_loop()
-        rate, bare_rate = cost.requests / cost.cpu_seconds, (before + after) / 2
+        rate, bare_rate = cost.requests / cost.cpu_seconds, harmonic_mean([before, after])
         turns.append((rate / bare_rate, rate, bare_rate, cost.peak_bytes))
         before = after
     ratio, ours, theirs, peak = map(median, zip(*turns, strict=True))

@@ -1,5 +1,6 @@
 """`cachelab run` and `cachelab demo`."""
 
+import atexit
 import gc
 import logging
 from collections.abc import Iterator, Sequence
@@ -26,8 +27,9 @@ def run(
     out_dir: Path | None,
     is_live: bool,
 ) -> int:
-    # Searching for cycles at Python's usual pace would take a twentieth of the time.
+    # Python's search for cycles, at its usual pace and at exit, takes most of a second.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     overrides = dict(map(parse_assignment, settings))
     with _showing_what_is_read():
         trial = api.load(open_document(scenario), backend, policies, overrides)

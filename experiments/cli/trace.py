@@ -20,7 +20,8 @@ from ..scenario.document import Document, parse_assignment
 from ..scenario.workload import READING_KEYS
 from ..workloads import measures
 from ..workloads.durations import duration_text
-from ..workloads.readers.base import Reader, Requests, looked_up
+from ..workloads.readers.base import Reader, Requests
+from ..workloads.readers.cells import looked_up
 from ..workloads.readers.load import Loaded, load
 from ..workloads.schema import WorkloadSection
 from .topo import _check_new_image

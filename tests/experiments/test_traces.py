@@ -131,7 +131,7 @@ def test_which_http_requests_count_and_at_what_size(read, line, caplog):
     times, _, numbers, sizes = read(text + "torn\n\1\2\n")
     assert (times, numbers, sizes) == ([0, 1, 6, 7, 8], [0, 0, 1, 1, 2], [100, 300, 200])
     (warning,) = (message for message in caplog.messages if "skipped" in message)
-    assert "6 of 11 lines: 2 not GET, 2 unreadable, 1 with an error or no content, 1 red" in warning
+    assert "6 of 11 lines: 2 not GET, 2 unreadable, 1 redirected, 1 with an error" in warning
     assert "line 10: 'torn'" in warning
 
 

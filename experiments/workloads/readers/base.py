@@ -1,11 +1,9 @@
 """What the readers of all formats have in common."""
 
 import logging
-import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
-from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,12 +54,6 @@ class Requests(NamedTuple):
         flags = chosen.tolist()
         places, names = list(compress(self.places, flags)), list(compress(self.names, flags))
         return Requests(self.lines[chosen], self.times[chosen], places, names, self.sizes[chosen])
-
-
-def looked_up(numbers: Mapping[str, int], names: Sequence[str]) -> NDArray[np.int64]:
-    """In half the time of a loop."""
-    found = itemgetter(*names)(numbers) if len(names) > 1 else [numbers[name] for name in names]
-    return np.frombuffer(struct.pack(f"{len(names)}q", *found), np.int64)
 
 
 class NoRequestsError(InputError):

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from cachelab.topos.support.errors import InputError
 
 from ..schema import MAX_OBJECTS
-from .base import UNKNOWN_SIZE, Reader, Requests, looked_up
+from .base import UNKNOWN_SIZE, Reader, Requests
+from .cells import looked_up
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from cachelab.topos.network import Network
 from cachelab.topos.support.errors import InputError, suggest
 
-from .base import Reader, Requests, looked_up
+from .base import Reader, Requests
+from .cells import looked_up
 
 _ANYWHERE = -1
 _NAMES_REMEMBERED = 1 << 16

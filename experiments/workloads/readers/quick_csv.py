@@ -5,10 +5,8 @@ or for numbers, and short cells that are alike share one.
 """
 
 import csv
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Collection, Sequence
 from itertools import islice, zip_longest
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,30 +15,12 @@ from cachelab.topos.support.columns import clean_name
 from cachelab.topos.support.table import Cells, CsvTable, lines_of
 from cachelab.topos.support.text import DAMAGED
 
+from .cells import Coded, Joined
+
 _LINE_END = ord("\n")
 _WORD = 8
 # By a cell's length, the bytes of a word that belong to it.
 _MASKS = np.array([(1 << 8 * length) - 1 for length in range(_WORD + 1)], "<u8")
-
-
-class Joined(Sequence[str]):
-    """A column's cells as one text, which is split only if need be. Numbers are read from it."""
-
-    def __init__(self, text: str, separator: str, count: int) -> None:
-        self.text, self.separator, self._count = text, separator, count
-
-    @cached_property
-    def cells(self) -> list[str]:
-        return self.text.split(self.separator)
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.cells)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.cells[index]
 
 
 class QuickCsv(CsvTable):
@@ -58,7 +38,7 @@ class QuickCsv(CsvTable):
             cells = {at: list(map(str.strip, column)) for at, column in cells.items()}
         keys, heading = cells[key], self.headings[key]
         may_repeat_header = heading and (heading in text or '"' in text or not text.isascii())
-        if not all(keys) or (may_repeat_header and heading in keys):
+        if "" in keys or (may_repeat_header and heading in keys):
             return None
         if key == 0 and "#" in text and any(cell[0] == "#" for cell in keys):
             return None
@@ -89,7 +69,7 @@ class QuickCsv(CsvTable):
                 is_wanted = np.repeat(np.tile(np.arange(width) == at, rows), lengths + 1)
                 column = data[is_wanted].tobytes().decode()
                 joined = Joined(column[:-1], column[-1], int(rows))
-                cells[at] = joined if at in numeric else joined.cells
+                cells[at] = joined if at in numeric else list(joined)
         return cells
 
     def _parsed(self, text: str, positions: Collection[int]) -> Cells | None:
@@ -109,10 +89,9 @@ class QuickCsv(CsvTable):
         }
 
 
-def _short_cells(padded: bytes, starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> list[str]:
+def _short_cells(padded: bytes, starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> Coded:
     """Each is read as one number, so that the distinct ones are quick to find."""
     words = np.ndarray(len(padded) - _WORD + 1, "<u8", padded, strides=(1,))
     distinct, numbers = np.unique(words[starts] & _MASKS[lengths], return_inverse=True)
     texts = b"\n".join(distinct.astype("<u8").view(f"S{_WORD}").tolist()).decode().split("\n")
-    cells: list[str] = np.array(texts, object)[numbers].tolist()
-    return cells
+    return Coded(texts, numbers)

@@ -18,7 +18,7 @@ from cachelab.topos.support.errors import InputError
 from ..schema import WorkloadSection
 from . import filters
 from .base import LARGEST_OBJECT, UNKNOWN_SIZE, Format, NoRequestsError, Reader, Requests
-from .quick_csv import Joined
+from .cells import Joined
 from .sample import REQUEST_LINE, Sample
 from .times import LATEST, Times, with_date
 
@@ -173,7 +173,7 @@ class TableReader(Reader):
         """Also those of the rows with faults."""
         cells, lines, count = rows.cells, rows.lines, len(rows.lines)
         for column in ("object", "node")[: 1 + self.names_nodes]:
-            if not all(cells[column]):
+            if "" in cells[column]:
                 self._each(rows, cells[column], partial(self._require, column))
         places = cells.get("node" if self.names_nodes else "client") or [""] * count
         if self._is_log and not self.names_nodes and "-" in places:
