@@ -121,9 +121,9 @@ class _Text:
 
     def _recognised(self) -> Found | LineTable:
         lines, sample, chosen = self._lines, self._sample, self._chosen
-        if len(self._fields) > 1 and (
-            "object" in chosen or wanted({}).headed("object", self._fields)
-        ):
+        # With commas, the line is a comment in a CSV file.
+        has_fields = len(self._fields) > 1 and "," not in "".join(self._fields)
+        if has_fields and ("object" in chosen or wanted({}).headed("object", self._fields)):
             return W3cLog(lines, self._fields, chosen)
         if 2 * len(records := records_in(sample)) >= len(sample):
             table = JsonLines(lines, records, chosen)
@@ -210,9 +210,8 @@ class _Text:
                 ", ".join(name or "ignored" for name, _ in layout.columns),
                 layout.format.name,
             )
-        return self._csv(
-            {"object": layout.positions["object"], **own, **chosen}, match.shape
-        ), layout.format
+        columns = {"object": layout.positions["object"], **own, **chosen}
+        return self._csv(columns, match.shape), layout.format
 
     def _list(self, headed: Table | None) -> LineTable | None:
         """A URL or a key on each line. `headed` is the file as a table with one heading."""
