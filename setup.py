@@ -9,7 +9,8 @@ LINUX = "; sys_platform == 'linux'"
 SWEEP = ["distributed>=2024.8"]
 # libtorrent has no wheel for Python 3.14.
 SWARMS = ["libtorrent>=2.1.1,<3" + LINUX + " and python_version < '3.14'"]
-PYTEST = [*SWARMS, *SWEEP, "pytest", "pytest-timeout", "pytest-xdist>=3.8"]
+PARQUET = ["pyarrow>=16"]
+PYTEST = [*SWARMS, *SWEEP, *PARQUET, "pexpect", "pytest", "pytest-timeout", "pytest-xdist>=3.8"]
 
 setup(
     name="cachelab",
@@ -52,6 +53,7 @@ setup(
         "swarms": SWARMS,
         "sweep": SWEEP,
         "pandas": ["pandas"],
+        "parquet": PARQUET,
         "pytest": PYTEST,
         "test": [*PYTEST, "mypy", "pandas", "playwright", "pyright[nodejs]", "ruff"],
     },

@@ -23,6 +23,7 @@ from typing import Any
 from .catalog import Catalog
 from .chunks import ONLY_CHUNK, runs
 from .eviction import Eviction
+from .eviction.lru import Lru
 from .hooks import blamed_on, overrides
 
 _ONLY_CHUNK_MASK = 1
@@ -135,6 +136,54 @@ class Store:
             if self._changed is not None:
                 self._changed.add(key)
         self.used = used
+
+    def pass_whole(self, objects: list[int], common_size: int | None) -> list[int] | None:
+        """For plain LRU, a `touch` or else a `put_whole` of each object, twice as fast.
+
+        `common_size` is that of every object, if they are alike. Returns the indexes of the hits.
+        Returns None, having done nothing, for any other store, and for too few requests to pay
+        for listing `held` anew.
+        """
+        eviction = self.eviction
+        if type(eviction) is not Lru or self.on_evict or self._changed is not None:
+            return None
+        # For now, an object that is stored here has the index of its request as its value.
+        queue: Any = eviction.queue
+        sizes, capacity = self._sizes, eviction.capacity
+        if len(objects) < 4 * len(queue):
+            return None
+        renew, evict, room, hits = queue.move_to_end, queue.popitem, capacity - self.used, []
+        if common_size and common_size <= capacity:
+            # The usual case, in which a newcomer displaces one object.
+            free = room // common_size
+            for index, obj in enumerate(objects):
+                if obj in queue:
+                    renew(obj)
+                    hits.append(index)
+                    continue
+                queue[obj] = index
+                if free:
+                    free -= 1
+                else:
+                    evict(False)
+            room = capacity - common_size * len(queue)
+        else:
+            for index, obj in enumerate(objects):
+                if obj in queue:
+                    renew(obj)
+                    hits.append(index)
+                elif (size := sizes[obj]) <= capacity:
+                    queue[obj] = index
+                    room -= size
+                    while room < 0:
+                        room += sizes[evict(False)[0]]
+        new = sorted((obj for obj, at in queue.items() if at is not None), key=queue.get)
+        old = [obj for obj in self.held if queue.get(obj, 0) is None]
+        queue.update(dict.fromkeys(new))
+        self.held.clear()
+        self.held.update(dict.fromkeys(old + new, _ONLY_CHUNK_MASK))
+        self.used = capacity - room
+        return hits
 
     def drop(self, obj: int, mask: int) -> None:
         first_key = obj << self._chunk_bits

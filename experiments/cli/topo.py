@@ -42,7 +42,7 @@ def describe(
     if relationships not in get_args(Relationships):
         raise InputError(f"--relationships is {relationships!r}. Write all or peering.")
     if drawing is not None:
-        _check_new_image(drawing)
+        check_new_image(drawing)
     reading = read_source(source, Path(), cast(Relationships, relationships))
     network, facts = reading.network, _facts(reading)
     if as_json:
@@ -129,7 +129,7 @@ def _cell(value: str | float | None) -> str:
     return f"{value:g}"
 
 
-def _check_new_image(path: Path) -> None:
+def check_new_image(path: Path) -> None:
     if path.suffix.lower() not in _IMAGE_SUFFIXES:
         raise InputError(f"--draw {path}: end the name with .svg, .pdf or .png.")
     if os.path.lexists(path):

@@ -36,3 +36,5 @@ def count_visits(
             counts.surplus_bytes += size
         if visit.object is not None and len(interval.log) < most_logged:
             interval.log.append(Logged(time, node, visit.object, visit.served, size=visit.size))
+        else:
+            counts.unlogged += visit.object is not None

@@ -45,8 +45,11 @@ class Experiment(msgspec.Struct):
     # How the set-up makes the comparison say less than it seems to.
     cautions: list[str] = []
     clients: list[Client] = []
-    # False where only the clients make requests.
-    has_workload: bool = True
+
+    @property
+    def has_workload(self) -> bool:
+        """False where only the clients make requests."""
+        return self.scenario.workload.kind != "none"
 
     @property
     def duration(self) -> float:

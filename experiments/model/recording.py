@@ -44,6 +44,8 @@ class VisitCounts(msgspec.Struct):
     abandoned: int = 0
     # What was fetched beyond the ranges, since chunks travel whole.
     surplus_bytes: int = 0
+    # Those for which the run's trace had no more room.
+    unlogged: int = 0
 
 
 class ClientResult(msgspec.Struct):

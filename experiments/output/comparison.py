@@ -242,6 +242,13 @@ def _of_clients(run: Run) -> list[str]:
             f"clients left {abandoned:,} response(s) before their end. Only the wire account has "
             "what was fetched for those in vain."
         )
+    inexact = {
+        "asks for a whole object where a client took only part": counts.get("partial") or abandoned,
+        "leaves out the responses that no cache may keep": counts.get("uncacheable"),
+        "has only the first requests, as it is full": counts.get("unlogged"),
+    }
+    if reasons := [reason for reason, count in inexact.items() if count]:
+        notes.append(f"a replay will differ, since the trace {', and '.join(reasons)}.")
     if counts.get("surplus_bytes", 0) > _TOLERATED_SURPLUS * run["metrics"]["delivered_bytes"]:
         notes.append(
             f"chunks travel whole, so the caches fetched {counts['surplus_bytes']:,} bytes that no "

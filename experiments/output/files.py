@@ -22,7 +22,7 @@ from ..model.experiment import Experiment
 from ..scenario.document import ALTERNATIVES
 from ..scenario.given import REQUESTS_FILE
 from ..scenario.paths import with_paths
-from . import request_log
+from . import replay, request_log
 from .folder import Folder, MemoryFolder
 from .outcome import COMPARED, Outcome
 from .views import VIEWS_FILE, views_text
@@ -47,15 +47,12 @@ def write_scenario(folder: Folder, experiment: Experiment) -> None:
     """Writes what is needed to repeat the run."""
     if experiment.scenario.topology.source == GRAPH_SOURCE:
         folder.write(GRAPH_FILE, gml_text(experiment.setting.network))
-    scenario, trace = experiment.scenario, Path(experiment.scenario.workload.file or "")
-    if trace.name == REQUESTS_FILE:
-        folder.write(REQUESTS_FILE, trace.read_bytes())
+    scenario, trace = experiment.scenario, experiment.scenario.workload.file
+    if isinstance(trace, str) and Path(trace).name == REQUESTS_FILE:
+        folder.write(REQUESTS_FILE, Path(trace).read_bytes())
         workload = replace(scenario.workload, file=str(folder.path / REQUESTS_FILE))
         scenario = replace(scenario, workload=workload)
-    left_out = () if experiment.has_workload else ("workload",)
-    folder.write(
-        "scenario.toml", scenario_text(scenario, experiment.policies, folder.path, left_out)
-    )
+    folder.write("scenario.toml", scenario_text(scenario, experiment.policies, folder.path))
 
 
 def write_results(
@@ -95,9 +92,24 @@ def write_results(
             for row in request_log.request_rows(experiment, outcome.recording)
         )
         folder.write(request_log.FILE, csv_text(rows))
+    for number, outcome in enumerate(outcomes if experiment.clients else (), 1):
+        _write_replay(folder, experiment, outcome, number)
     if not isinstance(folder, MemoryFolder):
         folder.write(VIEWS_FILE, views_text(experiment, outcomes))
     return summary
+
+
+def _write_replay(folder: Folder, experiment: Experiment, outcome: Outcome, number: int) -> None:
+    """Each policy has its own, since a client may ask for less if the answers are slow."""
+    rows, name = replay.trace_rows(experiment, outcome.recording), f"trace-{number}.csv"
+    if not rows:
+        return
+    folder.write(name, csv_text(rows))
+    if not isinstance(folder, MemoryFolder):
+        scenario = replay.scenario_for(experiment, outcome.recording, str(folder.path / name))
+        folder.write(
+            f"replay-{number}.toml", scenario_text(scenario, [outcome.policy], folder.path)
+        )
 
 
 def write_summary(
@@ -145,9 +157,7 @@ def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def scenario_text(
-    scenario: msgspec.Struct, policies: list[PolicySpec], folder: Path, left_out: Sequence[str] = ()
-) -> str:
+def scenario_text(scenario: msgspec.Struct, policies: list[PolicySpec], folder: Path) -> str:
     """The scenario with every default filled in, and its paths relative to `folder`."""
 
     def relative(path: str) -> str:
@@ -162,7 +172,6 @@ def scenario_text(
     for (section, key), replaced in ALTERNATIVES.items():
         if data.get(section, {}).get(key) is not None:
             del data[section][replaced]
-    data = {key: value for key, value in data.items() if key not in left_out}
     data = with_paths(data, lambda path: GRAPH_FILE if path == GRAPH_SOURCE else relative(path))
     return tomli_w.dumps(_without_blanks(data))
 

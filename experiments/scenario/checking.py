@@ -11,11 +11,15 @@ from msgspec import inspect
 from cachelab.cache_app.plugins import is_subclass
 from cachelab.topos.support.errors import suggest
 
+from ..workloads.durations import parse_duration
+from ..workloads.schema import IN_SECONDS
 from .document import Document, Key
+from .sizes import as_share
 
 S = TypeVar("S", bound=msgspec.Struct)
 
 _LARGEST_NUMBER = 1e18
+_CAPACITIES = [("caches", "size"), ("caches", "total"), ("caches", "nodes")]
 
 
 def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
@@ -42,6 +46,9 @@ def check_table(document: Document, key: Key, table: Any, shape: type[S]) -> S:
 
 
 def check_value(document: Document, key: Key, value: Any, wanted: Any) -> Any:
+    if isinstance(value, str) and _is_in_seconds(wanted):
+        with document.at(*key):
+            value = parse_duration(value)
     if isinstance(value, (int, float)) and not abs(value) < math.inf:
         raise document.error(key, f"{value} is not allowed. Write a finite number.")
     if isinstance(value, float) and abs(value) > _LARGEST_NUMBER:
@@ -53,7 +60,16 @@ def check_value(document: Document, key: Key, value: Any, wanted: Any) -> Any:
             continue
     info = inspect.type_info(wanted)
     shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
+    if key[:2] in _CAPACITIES:
+        sizes = value.values() if isinstance(value, dict) else [value]
+        for share in filter(None, map(as_share, sizes)):
+            problem = f"{shown} is not allowed. For a share of all objects, write {share}."
+            raise document.error(key, problem)
     raise document.error(key, f"{shown} is not allowed. Write {_describe(info)}.")
+
+
+def _is_in_seconds(wanted: Any) -> bool:
+    return any(part is IN_SECONDS or _is_in_seconds(part) for part in get_args(wanted))
 
 
 def _with_whole_numbers(value: Any) -> Any:

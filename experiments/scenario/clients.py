@@ -2,15 +2,13 @@
 
 import os
 
-from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.policies.base import ScheduledPolicy
 from cachelab.topos.network import Network
 from cachelab.topos.selectors import select
 
-from ..model.experiment import Client, Experiment, longest_run
+from ..model.experiment import Client, Experiment
 from ..model.future import knows_future
 from ..model.schema import Scenario
-from ..workloads import Trace
 from .document import Document, Key
 
 _MOST_CLIENTS = 1000
@@ -45,19 +43,6 @@ def resolve_clients(document: Document, scenario: Scenario, network: Network) ->
             raise document.error(("workload", "pace"), problem)
         scenario.workload.pace = "real"
     return clients
-
-
-def only_clients(clients: list[Client], network: Network, catalog: Catalog) -> Trace:
-    """A workload without requests, which lasts as long as the clients may."""
-    return Trace(
-        node_count=len(network.nodes),
-        object_count=len(catalog),
-        duration=longest_run(0, clients),
-        descriptor=-1,
-        request_count=0,
-        start=0,
-        users=sorted({client.node for client in clients}),
-    )
 
 
 def check_clients(document: Document, experiment: Experiment) -> None:

@@ -24,7 +24,7 @@ from .apps import resolve_apps
 from .caches import resolve_capacities, with_routers
 from .cautions import cautions
 from .checking import check_table
-from .clients import check_clients, only_clients, resolve_clients
+from .clients import check_clients, resolve_clients
 from .document import Document
 from .events import resolve_events
 from .limits import check_limits
@@ -72,10 +72,7 @@ def resolve_document(document: Document) -> Experiment:
     network = with_routers(document, scenario.caches, _network(document, scenario.topology, graph))
     resolve_apps(document, scenario.emulation)
     clients = resolve_clients(document, scenario, network)
-    workload, catalog, site = resolve_workload(document, scenario, network)
-    has_workload = not clients or "workload" in document.data
-    if not has_workload:
-        workload = only_clients(clients, network, catalog)
+    workload, catalog, site = resolve_workload(document, scenario, network, clients)
     duration = longest_run(workload.duration, clients)
     if scenario.topology.origin == "producers":
         candidates = [link.target for link in network.origin_links]
@@ -104,7 +101,7 @@ def resolve_document(document: Document) -> Experiment:
     experiment = Experiment(
         document.name, scenario, setting, workload, specs, interval, site, outages, notes
     )
-    experiment.clients, experiment.has_workload = clients, has_workload
+    experiment.clients = clients
     check_clients(document, experiment)
     check_limits(document, experiment)
     return experiment

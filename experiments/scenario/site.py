@@ -65,6 +65,16 @@ def requested_file(site: Site, name: str) -> int:
     raise InputError(f"catalog.folder has no file for {name!r}, or it is empty. Add the file.")
 
 
+def recorded_object(site: Site, count: int, target: str) -> int:
+    """The object that a run's own trace means."""
+    obj = site.object_at(target.encode())
+    if obj is None or obj >= count:
+        raise InputError(
+            f"the catalogue has no {target!r}. Use the run's own, or remove `recorded`."
+        )
+    return obj
+
+
 def _list_files(folder: bytes) -> dict[bytes, os.stat_result]:
     if not os.path.isdir(folder):
         raise InputError(f"there is no folder {os.fsdecode(folder)!r}. Check the path.")

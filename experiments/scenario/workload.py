@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 
@@ -12,13 +12,14 @@ from cachelab.topos.network import Network
 from cachelab.topos.selectors import select
 from cachelab.topos.support.errors import InputError
 
+from ..model.experiment import Client, longest_run
 from ..model.schema import MAX_CHUNKS, CatalogSection, Scenario
 from ..workloads import Trace, Workload
 from ..workloads.readers import read_trace
 from ..workloads.schema import WorkloadSection
 from .document import Document
 from .laws import LAW_KEYS
-from .site import read_folder, requested_file, server_catalog
+from .site import read_folder, recorded_object, requested_file, server_catalog
 from .sizes import parse_bytes
 from .synthetic import Synthetic, refuse_endless, refuse_long_warmup
 
@@ -26,21 +27,26 @@ log = logging.getLogger(__name__)
 
 _OBJECTS, _CHUNK_SIZE = 20, "1KiB"
 _STEADY_KEYS = {"rate", "nodes", "regions", "locality", "phase", "users"}
+# Those that say how a trace is read.
+READING_KEYS = ("format", "columns", "operations", "methods", "statuses", "rate")
 _OWN_KEYS = {
     **{kind: keys | _STEADY_KEYS for kind, keys in LAW_KEYS.items()},
     "shot-noise": {"lifetime", "rate", "nodes", *LAW_KEYS["zipf"]},
-    "trace": {"file", "format", "columns", "rate"},
+    "trace": {"file", "recorded", *READING_KEYS},
+    "none": set(),
 }
 # Of requests that a trace gives one time, those after the warm-up come so much later.
 _INSTANT = 1e-6
 
 
 def resolve_workload(
-    document: Document, scenario: Scenario, network: Network
+    document: Document, scenario: Scenario, network: Network, clients: Sequence[Client] = ()
 ) -> tuple[Workload, Catalog, Site]:
     """Also writes the defaults that it chose into `scenario`."""
     section = scenario.workload
-    _check_keys(document, scenario)
+    if clients and "workload" not in document.data:
+        section.kind = "none"
+    _check_keys(document, scenario, bool(clients))
     with document.at("workload", "at"):
         users = network.nodes if section.at is None else select(network, section.at)
     synthetic = Synthetic(document, section, network, users)
@@ -49,8 +55,12 @@ def resolve_workload(
         site, catalog = server_catalog(document, wanted)
     elif wanted.folder is not None:
         site, sizes = read_folder(document, wanted)
+    elif section.kind == "none" or (section.recorded and wanted.objects):
+        wanted.objects = wanted.objects or _OBJECTS
+        catalog = _generated_catalog(document, scenario, wanted.objects)
     if section.kind == "trace":
-        trace, trace_sizes = _read_trace(document, scenario, network, users, site)
+        known = len(catalog) if catalog and not site.server_port else 0
+        trace, trace_sizes = _read_trace(document, scenario, network, users, site, known)
         sizes = sizes or trace_sizes
     if catalog is None and sizes is not None:
         catalog = _sized_catalog(document, wanted, sizes)
@@ -59,6 +69,8 @@ def resolve_workload(
     elif catalog is None:
         wanted.objects = wanted.objects or synthetic.laws.object_count() or _OBJECTS
         catalog = _generated_catalog(document, scenario, wanted.objects)
+    if section.kind == "none":
+        trace = _without_requests(clients, network, catalog)
     workload = trace or synthetic.resolve(len(catalog), scenario.seed)
     if not isinstance(workload, Trace) and not scenario.metrics.expected:
         refuse_endless(document, workload)
@@ -70,7 +82,13 @@ def resolve_workload(
     return workload, catalog, site
 
 
-def _check_keys(document: Document, scenario: Scenario) -> None:
+def _without_requests(clients: Sequence[Client], network: Network, catalog: Catalog) -> Trace:
+    """It lasts as long as the clients may."""
+    users = sorted({client.node for client in clients})
+    return Trace(len(network.nodes), len(catalog), longest_run(0, clients), -1, 0, 0, users)
+
+
+def _check_keys(document: Document, scenario: Scenario, has_clients: bool) -> None:
     section = scenario.workload
     has_weights = section.popularity is not None
     section.kind = section.kind or (
@@ -80,6 +98,14 @@ def _check_keys(document: Document, scenario: Scenario) -> None:
         if getattr(section, key) != getattr(WorkloadSection(), key):
             problem = f"a {section.kind} workload has no {key}. Remove it, or set kind."
             raise document.error(("workload", key), problem)
+    if section.kind == "none":
+        if not has_clients:
+            problem = "nobody would make a request. Add a [[client]] table, or choose another kind."
+            raise document.error(("workload", "kind"), problem)
+        for key in ("at", "duration", "requests", "warmup_requests"):
+            if getattr(section, key) is not None:
+                problem = "here the clients decide that. Remove it, or choose another kind."
+                raise document.error(("workload", key), problem)
     for key in ("nodes", "regions", "locality"):
         if section.users and getattr(section, key) is not None:
             problem = "with [[workload.users]], each class has its own nodes and tastes. Remove it."
@@ -90,23 +116,38 @@ def _check_keys(document: Document, scenario: Scenario) -> None:
 
 
 def _read_trace(
-    document: Document, scenario: Scenario, network: Network, users: Sequence[int], site: Site
+    document: Document,
+    scenario: Scenario,
+    network: Network,
+    users: Sequence[int],
+    site: Site,
+    made_up: int,
 ) -> tuple[Trace, list[int] | None]:
+    """`made_up` counts the objects of a catalogue that a recorded trace names by number."""
     section, wanted = scenario.workload, scenario.catalog
     if not section.file:
         raise document.error(("workload", "file"), 'a trace needs a file. Add file = "NAME.csv".')
-    path = document.file(("workload", "file"), section.file)
-    number_of = partial(requested_file, site) if site.folder else None
+    written = [section.file] if isinstance(section.file, str) else section.file
+    paths = [document.file(("workload", "file"), name) for name in written]
+    number_of: Callable[[str], int] | None = partial(requested_file, site) if site.folder else None
+    if section.recorded and (made_up or site.folder):
+        number_of = partial(recorded_object, site, made_up or len(site.files))
     trace, sizes = read_trace(
-        path, network, section, scenario.seed, number_of, users, scenario.metrics.request_log
+        paths, network, section, scenario.seed, number_of, users, scenario.metrics.request_log
     )
+    if section.recorded and trace.start:
+        trace.duration += 0 if section.duration else trace.start
+        trace.start = 0
     if count := section.warmup_requests:
         refuse_long_warmup(document, count, trace.request_count)
         last, first = trace.time_of(count - 1), trace.time_of(count)
         section.warmup = first if first > last else last + _INSTANT
         trace.first_measured = count, section.warmup
         trace.duration = max(trace.duration, section.warmup + _INSTANT)
-    section.file, section.duration = os.path.abspath(path), trace.duration
+    located = list(map(os.path.abspath, paths))
+    section.file, section.duration = located if located[1:] else located[0], trace.duration
+    if made_up:
+        return trace, None
     if wanted.objects not in (None, trace.object_count):
         log.warning("catalog.objects is ignored: the trace names %d objects.", trace.object_count)
     wanted.objects = None

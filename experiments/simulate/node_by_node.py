@@ -23,7 +23,7 @@ from .routes import Routes
 from .whole_objects import WholeObjects
 
 # Requests per node in a batch: below the first, visiting the nodes costs more than it saves.
-_FEWEST_PER_NODE, _BEST_PER_NODE = 16, 256
+_FEWEST_PER_NODE, _BEST_PER_NODE = 16, 2048
 # So that a run still stops within seconds.
 _MOST_REQUESTS = 1 << 18
 
@@ -45,7 +45,7 @@ class NodeByNode:
     def __init__(self, catalog: Catalog, nodes: Sequence[Node], routes: Routes) -> None:
         self.best_batch = min(_BEST_PER_NODE * len(nodes), _MOST_REQUESTS)
         self.least_batch = min(_FEWEST_PER_NODE * len(nodes), self.best_batch)
-        self._sizes = np.array(catalog.sizes)
+        self._sizes, self._size_ranks = np.unique(catalog.sizes, return_inverse=True)
         self._origin = routes.origin
         self._upstream = [routes.next_server(node, 0, ONLY_CHUNK)[0] for node in nodes]
         self._ways = [self._way_to_origin(node.id) for node in nodes]
@@ -57,10 +57,12 @@ class NodeByNode:
         ends = np.cumsum(np.bincount(batch.nodes, minlength=self._origin))
         arriving = [[own] for own in np.split(by_client, ends)]
         servers = np.full(len(by_client), self._origin)
+        size = int(self._sizes[0]) if len(self._sizes) == 1 else None
         for node in self._farthest_first:
             positions = np.sort(np.concatenate(arriving[node.id]))
             arriving[node.id].clear()
-            hits = [] if node.is_idle else _hits(node, batch.objects[positions].tolist())
+            objects = batch.objects[positions].tolist()
+            hits = np.array([] if node.is_idle else _hits(node, objects, size), np.intp)
             servers[positions[hits]] = node.id
             arriving[self._upstream[node.id]].append(np.delete(positions, hits))
         self._tally(batch, servers, interval)
@@ -72,7 +74,7 @@ class NodeByNode:
         return tuple(way)
 
     def _tally(self, batch: Batch, servers: NDArray[np.integer], interval: Interval) -> None:
-        sizes, size_ranks = np.unique(self._sizes[batch.objects], return_inverse=True)
+        sizes, size_ranks = self._sizes, self._size_ranks[batch.objects]
         shape = self._origin, self._origin + 1, len(sizes)
         kinds = np.ravel_multi_index((batch.nodes, servers, size_ranks), shape)
         kinds, counts = np.unique(kinds, return_counts=True)
@@ -83,9 +85,11 @@ class NodeByNode:
             interval.add_delivery(client, {way[: way.index(server) + 1]: size}, None, count)
 
 
-def _hits(node: Node, objects: list[int]) -> list[int]:
+def _hits(node: Node, objects: list[int], common_size: int | None) -> list[int]:
     """Lets these requests pass the node, and returns the indexes of those that it serves."""
     store, admits = node.store, node.constant_admission
+    if admits and (at_once := store.pass_whole(objects, common_size)) is not None:
+        return at_once
     held, eviction, counts_misses = store.held, store.eviction, store.counts_misses
     hits = []
     for index, obj in enumerate(objects):

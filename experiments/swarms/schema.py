@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 from ..model.schema import FORMAT, Format, Seed, Size
-from ..workloads.schema import NotNegative, Positive
+from ..workloads.schema import IN_SECONDS, Duration, Moment, NotNegative, Positive
 from .emulation_keys import SwarmEmulationSection
 
 MAX_SWARMS = 1000
@@ -22,7 +22,7 @@ class GroupSection(Struct):
     weight: Annotated[float, Meta(ge=1e-9, le=1e9)] = 1
     # Remote arrivals for each local one.
     remote: Annotated[float, Meta(ge=0, le=1e9)] = 10
-    start: NotNegative = 0
+    start: Moment = 0
 
 
 class SwarmWorkloadSection(Struct):
@@ -32,13 +32,13 @@ class SwarmWorkloadSection(Struct):
     mix: Mix | None = None
     swarm: list[GroupSection] | None = None
     rate: Positive | None = None
-    decay: Annotated[float, Meta(ge=1e-3)] | None = None
-    duration: Positive = 23_400
-    warmup: NotNegative | None = None
+    decay: Annotated[float, Meta(ge=1e-3), IN_SECONDS] | None = None
+    duration: Duration = 23_400
+    warmup: Moment | None = None
     file_size: Size = "150MB"
     upload_mbps: Mbps = 1
     download_mbps: Mbps = 16
-    seeding: Annotated[float, Meta(ge=1e-3)] = 600
+    seeding: Annotated[float, Meta(ge=1e-3), IN_SECONDS] = 600
     abort_rate: Annotated[float, Meta(ge=0, le=1000)] = 0
     effectiveness: Annotated[float, Meta(ge=0.01, le=1)] = 1
 

@@ -118,7 +118,12 @@ class Plan:
         return document
 
     def _located(self, document: Document) -> dict[str, Any]:
-        return with_paths(document.data, partial(located, document.folder))
+        data, catalog = document.data, document.data.get("catalog")
+        emulation = data.get("emulation", {})
+        has_commands = data.get("client") or (isinstance(catalog, dict) and "command" in catalog)
+        if has_commands and isinstance(emulation, dict):
+            data = data | {"emulation": {"folder": "."} | emulation}
+        return with_paths(data, partial(located, document.folder))
 
     def _check(self, runs_here: bool) -> list[str]:
         """Returns the paths that the points read."""

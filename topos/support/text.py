@@ -37,9 +37,11 @@ _SIGNATURES = {
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar(\x0000|  \x00)", re.DOTALL)
 _BLOCK = 1 << 20
 _LONGEST_LINE = 1 << 16
+_CHARACTERS_AT_ONCE = 1 << 18
 _LONGEST_DAMAGE = 256 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_NOT_CONTROLS = bytes(code for code in range(128) if not _CONTROLS.match(chr(code)))
 # What `Lines` gives in place of a line that is not text.
 DAMAGED = "\ufffd"
 
@@ -102,17 +104,20 @@ class Lines:
         self._has_warned = False
 
     def __iter__(self) -> Iterator[str]:
+        for text in self.blocks():
+            yield from text[:-1].split("\n")
+
+    def blocks(self) -> Iterator[str]:
+        """Many whole lines at a time, each with its end."""
         errors = "surrogateescape" if self._encoding.startswith("utf-8") else "replace"
         with io.TextIOWrapper(open_binary(self.path, self._limit), self._encoding, errors) as file:
-            while block := file.read(_LONGEST_LINE):
-                rest = self._rest_of_line(file)
-                text = block + rest
-                lines = text.removesuffix("\n").split("\n")
-                is_plain = text.isascii() and not _CONTROLS.search(text)
-                if is_plain and len(lines[-1]) <= _LONGEST_LINE:
-                    yield from lines
-                else:
-                    yield from map(self._mended, lines)
+            while block := file.read(_CHARACTERS_AT_ONCE):
+                text = block + self._rest_of_line(file)
+                text += "" if text[-1] == "\n" else "\n"
+                is_plain = text.isascii() and not text.encode().translate(None, _NOT_CONTROLS)
+                if not is_plain or _may_have_long_line(text):
+                    text = "\n".join(map(self._mended, text.split("\n")))
+                yield text
 
     def _rest_of_line(self, file: TextIO) -> str:
         """Of a line that is too long, only enough to show that it is."""
@@ -186,6 +191,12 @@ class _Content(io.RawIOBase):
     def close(self) -> None:
         self._files.close()
         super().close()
+
+
+def _may_have_long_line(text: str) -> bool:
+    """One that is too long would cover a whole stretch of half that length."""
+    half = _LONGEST_LINE // 2
+    return any(text.find("\n", at, at + half) < 0 for at in range(0, len(text), half))
 
 
 def _decompressing(kind: str, file: BinaryIO) -> Any:

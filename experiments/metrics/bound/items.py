@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cachelab.cache_app.catalog import Catalog
 
 from ...workloads import Phase, ShotNoise, Trace
+from ...workloads.batch import Batch, joined
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -17,6 +18,7 @@ NO_PRODUCER = -1
 _RATE_STEP = 1.2
 # Objects rarer than this share of the most popular one lie between that rate and 0.
 _RAREST = 1e-9
+_COUNTED_AT_ONCE = 1 << 17
 
 
 class Items(NamedTuple):
@@ -57,11 +59,16 @@ def of_trace(
 ) -> Items | None:
     """The mean rates after the warm-up; None if they take more than so many entries."""
     counts: dict[int, int] = {}
-    for batch in trace.batches():
+    for batch in joined(trace.batches(), _COUNTED_AT_ONCE):
+        assert isinstance(batch, Batch)
         late = batch.part(int(np.searchsorted(batch.times, warmup)))
         keys = late.objects.astype(np.int64) * trace.node_count + late.nodes
-        for key in keys.tolist():
-            counts[key] = counts.get(key, 0) + 1
+        distinct, repeats = (column.tolist() for column in np.unique(keys, return_counts=True))
+        # In order of first appearance, which decides how the search's sums are rounded.
+        new = [key for key in distinct if key not in counts]
+        counts |= dict.fromkeys(keys[np.isin(keys, new)].tolist(), 0)
+        for key, count in zip(distinct, repeats, strict=True):
+            counts[key] += count
         if len(counts) > most_entries:
             return None
     items, users = np.divmod(np.fromiter(counts, np.int64), trace.node_count)
