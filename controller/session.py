@@ -224,6 +224,7 @@ class Session:
         """Answers with the wire account since the last sample."""
 
         def answer(reading: Reading) -> None:
+            self._check_counters(reading)
             moved = self._checkpoints.sample(reading)
             wire = counters.derive(moved, self._setting, seconds)
             respond(None if "sample" in self._spoiled else codec.encode(wire))
@@ -244,15 +245,18 @@ class Session:
 
         def answer(reading: Reading) -> None:
             moved = self._checkpoints.total(reading)
-            # In the shell, anybody can delete rules.
-            if self._checkpoints.lacks_counters(None, reading):
-                self._spoiled.add("total")
+            self._check_counters(reading)
             wire = counters.derive(moved, self._setting, seconds)
             wire.rule_changes = self._checkpoints.rule_changes
             wire = counters.with_hops(wire, moved, self._setting)
             respond(None if "total" in self._spoiled else codec.encode(wire))
 
         self._switches.poll([Poll.TOTALS, Poll.PER_CLIENT], answer)
+
+    def _check_counters(self, reading: Reading) -> None:
+        """In the shell, anybody can delete rules."""
+        if self._checkpoints.lacks_counters(None, reading):
+            self._spoiled = {"sample", "total"}
 
     def _count_demand(self, asked: Iterable[Asked]) -> None:
         if self._planner:

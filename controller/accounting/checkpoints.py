@@ -28,9 +28,10 @@ class Checkpoints:
         if resumes:
             stored = codec.decode_as(self._readings.read_bytes(), tuple[Reading, Reading])
             self._baseline, self._last_sample = stored
+        self._counters = set(self._last_sample.flows)
 
     def begin(self, reading: Reading) -> None:
-        self._last_sample = reading
+        self._last_sample, self._counters = reading, set(reading.flows)
         self.restart_totals(reading)
 
     def restart_totals(self, reading: Reading) -> None:
@@ -48,8 +49,8 @@ class Checkpoints:
         return reading.since(self._baseline)
 
     def lacks_counters(self, switch: int | None, reading: Reading) -> bool:
-        """Whether this switch, or else any, has lost rules since the last sample."""
-        lost = self._last_sample.flows.keys() - reading.flows.keys()
+        """Whether this switch, or else any, has lost rules that count."""
+        lost = self._counters - reading.flows.keys()
         return any(switch in (at, None) for at, _ in lost)
 
     def add_demand(self, asked: list[Asked]) -> None:

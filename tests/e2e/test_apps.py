@@ -42,10 +42,10 @@ def scenario(apps, **emulation):
         "topology": {"source": "line:nodes=3,cost=7", "origin": "n0"},
         "catalog": {"objects": 4, "chunks": 3},
         "caches": {"size": "100%"},
-        "workload": {"rate": 10, "duration": 2, "pace": "lockstep"},
+        "workload": {"rate": 30, "duration": 2, "pace": "lockstep"},
         "metrics": {"request_log": True},
         "emulation": {"apps": list(map(str, apps)), **emulation},
-        "policy": [{"name": "nrr"}],
+        "policy": [{"name": "nrr", "label": "nrr"}],
     }
 
 
@@ -62,7 +62,7 @@ def test_the_examples_rules_change_which_host_answers(results_of, write, control
     assert len(EXAMPLE.read_text().splitlines()) < 40
     keys = scenario([EXAMPLE, write("looking.py", LOOKING)], controller=controller)
     # The second meets a new controller.
-    keys["policy"] += [{"name": "nrr", "leave": "everywhere", "label": "2"}] * (
+    keys["policy"] += [{"name": "nrr", "label": "again"}] * (
         controller == "os-ken"
     )
     results = results_of(keys, "emulate")

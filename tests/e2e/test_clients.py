@@ -67,7 +67,10 @@ def test_small_objects_at_a_router_beside_a_workload_keep_their_numbers(results_
     [run] = results.runs
     assert run["metrics"]["requests"] > run["client_requests"]["requests"] == 30
     assert 0 < run["metrics"]["byte_hit_ratio"] < 1
-    assert all(abs(share) < 0.01 for share in run["wire"]["difference"].values())
+    # AHT is an estimate, since the counters for each client cannot tell heads from content.
+    exact = {"ntc": 0, "total_ntc": 0, "byte_hit_ratio": 0}
+    assert run["wire"]["difference"] == pytest.approx(exact | {"aht": 0}, abs=0.03)
+    assert {key: run["wire"]["difference"][key] for key in exact} == pytest.approx(exact, abs=1e-3)
     assert_replays_give_the_same_hits(results, results_of)
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+RECONNECT = "ovs-appctl -t $OVS_RUNDIR/ovs-vswitchd.*.ctl bridge/reconnect"
+
 
 def scenario(command, rules):
     return {
@@ -18,7 +20,7 @@ def scenario(command, rules):
 
 @pytest.mark.parametrize("rules", ["on-demand", "in-advance"])
 def test_switches_that_reconnect_are_brought_up_to_date(results_of, rules):
-    keys = scenario("ovs-appctl bridge/reconnect", rules)
+    keys = scenario(RECONNECT, rules)
     results = results_of(keys, "emulate")
     [run] = results.runs
     assert (run["complete"], run["metrics"]["failed"], run["clients"][0]["status"]) == (True, 0, 0)
@@ -33,7 +35,7 @@ def test_switches_that_reconnect_are_brought_up_to_date(results_of, rules):
 def test_one_that_has_lost_its_rules_gets_them_again_but_spoils_the_wire_account(
     results_of, caplog
 ):
-    command = "ovs-ofctl del-flows s2; ovs-appctl bridge/reconnect s2"
+    command = f"ovs-ofctl del-flows s2; {RECONNECT} s2"
     [run] = results_of(scenario(command, "in-advance"), "emulate").runs
     assert (run["complete"], run["metrics"]["failed"], run["wire"]) == (True, 0, None)
     assert "The switch of n1 lost its counters" in caplog.text
