@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-USUAL = ["study", "simulator", "daemon", "emulation"]
+USUAL = ["study", "simulator", "daemon", "emulation", "streaming"]
 VERDICTS = {True: "yes", False: "no", None: "not measured"}
 
 

@@ -43,7 +43,7 @@ def simulating(scenario: Path, *settings: str) -> Cost:
 class Running:
     def __init__(self, process: "subprocess.Popen[str]", out: Path, start_seconds: float) -> None:
         self.process = process
-        self._out = out
+        self.out = out
         # From the command to the first line of progress, which follows the first request.
         self.start_seconds = start_seconds
 
@@ -52,7 +52,7 @@ class Running:
         _, errors = self.process.communicate()
         if self.process.returncode:
             raise RuntimeError(f"cachelab failed: {errors}")
-        run: dict[str, Any] = json.loads((self._out / "summary.json").read_text())["runs"][0]
+        run: dict[str, Any] = json.loads((self.out / "summary.json").read_text())["runs"][0]
         return run
 
     def family(self) -> dict[int, str]:

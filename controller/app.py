@@ -15,6 +15,7 @@ from cachelab.cache_app.watchdog import watch_policy
 
 from .apps import senders
 from .base_app import BaseApp
+from .openflow import flow_stats
 from .openflow.framework import handler, ofp_event
 from .openflow.switches import Switches
 from .session import Session, SessionSpec
@@ -30,6 +31,8 @@ class ContentController(BaseApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         watch_policy(may_end_process=False)
+        if not senders.folders:
+            flow_stats.read_lazily()
         self._session: Session | None = None
         # Daemons that called before there was a session for them.
         self._early: dict[Calls, int] = {}

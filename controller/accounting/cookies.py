@@ -47,7 +47,7 @@ class Counts(IntEnum):
 _POLL_OF = {Counts.CARRIED: Poll.PER_CLIENT, Counts.REQUESTS: Poll.DEMAND}
 _POLL_SHIFT, _COUNTS_SHIFT, _ENDS_SHIFT = 56, 48, 40
 _BYTE = 0xFF
-_SUBJECT_MASK = (1 << _ENDS_SHIFT) - 1
+SUBJECT_MASK = (1 << _ENDS_SHIFT) - 1
 _ENDS_BIT = 1 << _ENDS_SHIFT
 POLL_MASK = _BYTE << _POLL_SHIFT
 # Marks the rules that come and go, which a controller that takes over must clear away.
@@ -69,7 +69,7 @@ class Cookie(NamedTuple):
     @classmethod
     def unpack(cls, value: int) -> Cookie:
         counts = Counts(value >> _COUNTS_SHIFT & _BYTE)
-        return cls(counts, value & _SUBJECT_MASK, bool(value & _ENDS_BIT))
+        return cls(counts, value & SUBJECT_MASK, bool(value & _ENDS_BIT))
 
 
 def is_ours(cookie: int) -> bool:

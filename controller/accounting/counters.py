@@ -10,7 +10,7 @@ from cachelab.cache_app.http.messages import RESPONSE_HEAD_BYTES, VISITOR_HEAD_B
 from cachelab.cache_app.setting import Setting
 from cachelab.topos import addresses
 
-from .cookies import Cookie, Counts
+from .cookies import SUBJECT_MASK, Cookie, Counts
 
 # Ethernet 14, IPv4 20, TCP 20, and 12 for the timestamp option.
 PACKET_HEADER_BYTES = 66
@@ -58,11 +58,11 @@ class Reading(msgspec.Struct):
         return self.payload(node, counts) + self.payload(node, Counts.FAILOVER)
 
     def to_visitors(self) -> int:
-        cookies = [(switch, Cookie.unpack(cookie)) for switch, cookie in self.flows if cookie]
+        ending = Cookie(Counts.VISITED, 0, ends=True).pack()
         return sum(
-            self.payload(switch, counts, subject)
-            for switch, (counts, subject, ends) in cookies
-            if counts == Counts.VISITED and ends
+            self.payload(switch, Counts.VISITED, cookie & SUBJECT_MASK)
+            for switch, cookie in self.flows
+            if cookie & ~SUBJECT_MASK == ending
         )
 
     def _flow(self, switch: int, cookie: Cookie) -> tuple[int, int]:
