@@ -135,7 +135,8 @@ class Cache:
     def deliver(self, wanted: UserRequest, time: float) -> bytes | Awaitable[Delivery]:
         """Serves a user. Bytes that come at once are all from this node's store."""
         node, obj = self._node, wanted.object
-        node.count_user_request(obj)
+        if node.measures_demand:
+            node.count_user_request(obj)
         if node.store.held.get(obj, 0) & wanted.mask != wanted.mask:
             return self._collect(wanted, time, None)
         request = Request(obj, wanted.chunks, wanted.client, time=time)

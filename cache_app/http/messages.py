@@ -50,8 +50,6 @@ class HttpResponse(msgspec.Struct, gc=False):
     dscp: int = 0
 
     def head(self, connection: bytes | None = None) -> bytes:
-        if self.known_head and not connection:
-            return self.known_head
         start = _STATUS_LINES.get(self.status) or b"HTTP/1.1 %d \r\n" % self.status
         for header in self.headers.items():
             start += b"%b: %b\r\n" % header

@@ -290,7 +290,7 @@ class _Connection(asyncio.Protocol):
         if response.dscp != self._dscp:
             self._set_dscp(response.dscp)
         # One write, since the controller counts a response by its last packet.
-        head = response.head(request.connection)
+        head = (not request.connection and response.known_head) or response.head(request.connection)
         self._transport.writelines((head, b"" if request.method == b"HEAD" else body))
         if request.connection == b"close":
             self._transport.close()

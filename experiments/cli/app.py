@@ -275,7 +275,7 @@ def grade(
 @app.command()
 def init(
     path: Annotated[Path | None, typer.Argument(help="The new file, or a folder.")] = None,
-    lab: Annotated[int | None, typer.Option(metavar="N", help="Copy out lab 1 to 5.")] = None,
+    lab: Annotated[int | None, typer.Option(metavar="N", help="Copy out lab 1 to 7.")] = None,
     template: Annotated[
         str | None,
         typer.Option(

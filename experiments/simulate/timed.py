@@ -2,6 +2,7 @@
 
 How it works. A request is a generator that does what a daemon does. It yields the seconds until its
 next step, or a fetch of another request to wait for. `TimedWalk` resumes them in order of time.
+A long reply goes on as soon as its head has come, and its end follows.
 """
 
 import heapq
@@ -11,6 +12,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from cachelab.cache_app.chunks import mask_of
+from cachelab.cache_app.http.bodies import BLOCK_BYTES, LONGEST_WHOLE_BYTES
 from cachelab.cache_app.node import Node
 from cachelab.cache_app.policies import Reply, Request
 from cachelab.cache_app.setting import Setting
@@ -42,6 +44,8 @@ class TimedWalk:
         self._order = itertools.count()
         # By node and object.
         self._fetches: dict[tuple[int, int], list[Fetch]] = {}
+        # The same: when the last byte of a long reply arrives.
+        self._ends: dict[tuple[int, int], float] = {}
         self._way = lru_cache(None)(self._measure)
 
     def start(self, time: float, client: int, server: int, obj: int, interval: Interval) -> None:
@@ -72,7 +76,8 @@ class TimedWalk:
         yield self._seconds(server, client, obj)
         if server != self._routes.origin:
             served = yield from self._collect(client, self._nodes[server], obj, time)
-        yield self._seconds(server, client, obj, catalog.sizes[obj])
+        end = yield from self._reply(server, client, obj, catalog.sizes[obj])
+        yield max(0, end - self._now)
         took_ms, took = (self._now - time) * 1000, latency.bin_of(self._now - time)
         interval.add_delivery(client, served, catalog.producer(obj))
         interval.latency[took] = interval.latency.get(took, 0) + 1
@@ -97,12 +102,14 @@ class TimedWalk:
         key, is_held = (node.id, request.object), node.held_run(request) is not None
         if request.hops and not (is_held or node.routing.relays or request.fetches is not None):
             return None
+        has_waited = False
         if not is_held and node.may_wait(request):
             for other in self._fetches.get(key, ()):
                 if request.chunks.start in other.chunks:
                     yield other
-                    node.usage.delayed_hits += node.held_run(request) is not None
+                    has_waited = node.held_run(request) is not None
                     break
+        node.usage.delayed_hits += has_waited or (is_held and self._ends.get(key, 0) > self._now)
         if reply := node.look_up(request):
             if request.probe:
                 self._walk.probe(node, request, reply)
@@ -128,7 +135,10 @@ class TimedWalk:
             if server != self._routes.origin:
                 reply = yield from self._obtain(self._nodes[server], onward)
             if reply:
-                yield self._seconds(server, node.id, obj, node.catalog.bytes_in(obj, reply.chunks))
+                size, key = node.catalog.bytes_in(obj, reply.chunks), (node.id, obj)
+                end = yield from self._reply(server, node.id, obj, size, self._ends.get(key, 0))
+                if end > self._now:
+                    self._ends[key] = end
                 return reply
             if node.routing.runs_on_routers:
                 sender = server
@@ -136,10 +146,23 @@ class TimedWalk:
                 yield self._seconds(server, node.id, obj)
         raise AssertionError("the origin never refuses")
 
-    def _seconds(self, server: int, node: int, obj: int, size: int = 0) -> float:
-        """One way between the two. So many bytes also take their time on the slowest link."""
+    def _reply(
+        self, server: int, node: int, obj: int, size: int, busy_until: float = 0
+    ) -> Process[float]:
+        """Waits until the node can pass it on, and returns when its last byte arrives.
+        Its bytes take their time on the slowest link, after any of the object's before them."""
         delay, per_byte = self._way(server, node, self._setting.catalog.producer(obj))
-        return delay + size * per_byte
+        at_server = self._ends.get((server, obj), 0)
+        if size <= LONGEST_WHOLE_BYTES and at_server <= self._now:
+            yield delay + size * per_byte
+            return self._now
+        yield delay
+        last_block = at_server + delay + min(size, BLOCK_BYTES) * per_byte
+        return max(max(self._now, busy_until) + size * per_byte, last_block)
+
+    def _seconds(self, server: int, node: int, obj: int) -> float:
+        """One way between the two."""
+        return self._way(server, node, self._setting.catalog.producer(obj))[0]
 
     def _measure(self, server: int, node: int, producer: int | None) -> tuple[float, float]:
         links = self._setting.paths.along((node, server), producer)

@@ -111,3 +111,17 @@ def test_hooks_see_the_time_and_the_evictions(chunks):
     }
     run(scenario, backend="simulate", policies=Noting, out=False)
     assert seen == [("admit", 0, 0.5, 0.5), ("admit", 1, 2, 2), ("evict", 0, range(1), 2)]
+
+
+@pytest.mark.parametrize(("kib", "transfers"), [(256, 3), (4096, 1 + 2 / 32)])
+def test_a_long_reply_is_passed_on_block_by_block(results_of, write, kib, transfers):
+    """A short one crosses the three links in turn. A long one is a block behind at each cache."""
+    topology = {"source": "line:3", "origin": "n0", "bandwidth_mbps": 8, "origin_bandwidth_mbps": 8}
+    scenario = {
+        "topology": topology | {"delay_ms": 10, "origin_delay_ms": 10},
+        "workload": {"file": str(write("t.csv", f"time,node,object,size\n0,n2,a,{kib * 1024}"))},
+        "simulation": {"fetch_times": True},
+        "policy": [{"name": "lce"}],
+    }
+    [run] = results_of(scenario).runs
+    assert run["metrics"]["mean_latency_ms"] == pytest.approx(60 + transfers * kib * 1.024)

@@ -57,7 +57,8 @@ def run(step, folder):
 
 
 def follow(number, parent, in_shell):
-    """Runs the lab's shell sessions, or all its other commands. The last needs the solution."""
+    """Runs the lab's shell sessions, or its other commands, or for None both.
+    The last check needs the solution."""
     folder = parent / f"lab-{number}"
     # The command takes a second to start, so only the first lab goes through it.
     if number == 1:
@@ -67,9 +68,9 @@ def follow(number, parent, in_shell):
     steps = steps_of((folder / "README.md").read_text(encoding="utf-8"))
     statuses = []
     for step in steps:
-        if bool(step.typed) != in_shell:
+        if in_shell is not None and bool(step.typed) != in_shell:
             continue
-        if step is steps[-1]:
+        if step is steps[-1] and step.command.startswith("cachelab check"):
             (starter,) = folder.glob("*.py")
             shutil.copy(SOLUTIONS / f"lab{number}.py", starter)
         done = run(step, folder)

@@ -19,7 +19,7 @@ def test_the_text_holds_and_the_starter_fails_and_the_solution_passes(number, tm
 @pytest.mark.parametrize("folder", lab_folders().values(), ids=lambda folder: folder.name)
 def test_the_text_speaks_of_each_metric_that_is_graded(folder):
     prose = re.sub("(?s)```.*?```", "", (folder / "README.md").read_text(encoding="utf-8"))
-    checks = tomli.loads((folder / "scenario.toml").read_text(encoding="utf-8"))["check"]
+    checks = tomli.loads((folder / "scenario.toml").read_text(encoding="utf-8")).get("check", [])
     assert [check["metric"] for check in checks if f"`{check['metric']}`" not in prose] == []
 
 
@@ -37,9 +37,9 @@ def test_a_copy_overwrites_nothing(tmp_path):
         with pytest.raises(InputError, match="nothing is overwritten"):
             copy_lab(2, taken)
     assert (folder / "eviction.py").read_text() == "my work"
-    with pytest.raises(InputError, match=r"no lab 6\. Choose from 1 \(first-network\)"):
-        copy_lab(6, tmp_path / "six")
-    assert list(lab_folders()) == [1, 2, 3, 4, 5]
+    with pytest.raises(InputError, match=r"no lab 8\. Choose from 1 \(first-network\)"):
+        copy_lab(8, tmp_path / "eight")
+    assert list(lab_folders()) == [1, 2, 3, 4, 5, 6, 7]
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
