@@ -14,7 +14,7 @@ PYTEST = [*SWARMS, *SWEEP, *PARQUET, "pexpect", "pytest", "pytest-timeout", "pyt
 
 setup(
     name="cachelab",
-    version="0.2.0",
+    version="0.3.0",
     description="Compare caching policies on an emulated network, over real TCP",
     long_description=Path("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

@@ -62,9 +62,7 @@ def test_the_examples_rules_change_which_host_answers(results_of, write, control
     assert len(EXAMPLE.read_text().splitlines()) < 40
     keys = scenario([EXAMPLE, write("looking.py", LOOKING)], controller=controller)
     # The second meets a new controller.
-    keys["policy"] += [{"name": "nrr", "label": "again"}] * (
-        controller == "os-ken"
-    )
+    keys["policy"] += [{"name": "nrr", "label": "again"}] * (controller == "os-ken")
     results = results_of(keys, "emulate")
     # Each of three nodes misses each of two objects once. Without the app, only the first to ask
     # needs the origin.

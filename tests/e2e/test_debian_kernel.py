@@ -43,6 +43,17 @@ AS_ROOT = {
     "loss": two_nodes(LOSSY, "32KiB", 20, 60, "lockstep", KERNEL, ["nrr"]),
     "cache": two_nodes(LIMITED, "32KiB", 500, 240, "fast", KERNEL, ["none", "nrr"]),
 }
+# By the clock, a link and then a daemon go down and come back. No node is ever cut off.
+FAILING = {
+    "topology": {"source": "ring:3", "origin": ["n0"]},
+    "catalog": {"objects": 12, "chunk_size": "8KiB"},
+    "caches": {"size": 3},
+    "workload": {"rate": 0.7, "duration": 60, "pace": "real"},
+    "metrics": {"interval": 15, "bound": False},
+    "emulation": KERNEL,
+    "event": [{"link": ["n0", "n1"], "down": 15, "up": 30}, {"daemon": "n2", "down": 30, "up": 45}],
+    "policy": [{"name": "nrr"}, {"name": "greedy", "tick": 10}],
+}
 WITHOUT_ROOT = {"user": two_nodes(LIMITED, "32KiB", 500, 240, "fast", {}, ["none"])}
 SCENARIOS = AS_ROOT | WITHOUT_ROOT
 # Most of its hits come while their object is being fetched.
@@ -120,6 +131,17 @@ def test_what_is_lost_crosses_the_link_before_it_twice(folder):
     rows = {(row["source"], row["target"]): row for row in read_csv(folder / "loss/links.csv")}
     before, lossy = (int(rows[ends]["wire_bytes"]) for ends in [("origin", "n0"), ("n0", "n1")])
     assert 0.03 < 1 - lossy / before < 0.2
+
+
+def test_by_the_clock_requests_go_around_failures_on_the_kernels_datapath(tmp_path, results_of):
+    emulated = runs_of(emulate_in_vm(tmp_path, {"failing": FAILING}, {}), "failing")
+    for real, model in zip(emulated, results_of(FAILING).runs, strict=True):
+        metrics = real["metrics"]
+        assert (real["complete"], metrics["failed"]) == (True, 0)
+        assert metrics["requests"] == model["metrics"]["requests"] > 100
+        # A repair takes seconds here, and none in the simulator.
+        assert metrics["hit_ratio"] == pytest.approx(model["metrics"]["hit_ratio"], abs=0.1)
+        assert real["wire"]["ntc"] == pytest.approx(metrics["ntc"], rel=0.1)
 
 
 def test_simulated_fetch_times_give_the_latency_of_the_real_pace(tmp_path, results_of):

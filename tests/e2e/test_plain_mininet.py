@@ -22,6 +22,11 @@ scenario = {"catalog": {"chunk_size": "64KiB"}, "policy": [{"name": "nrr"}]}
 with attach(net, scenario, origin="s1") as caches:
     for host in net.get("h3", "h2"):
         print(host.cmd(f"curl -sI {caches.url(host)}/objects/1 | grep cache-").strip())
+    caches.metrics(reset=True)
+    for host in net.get("h1", "h4", "h4", "h1"):
+        host.cmd(f"curl -so /dev/null {caches.url(host)}/objects/2")
+    both = caches.metrics()
+    print(both["metrics"]["requests"], *(f"{both[key]['byte_hit_ratio']:.2f}" for key in both))
     print(net["h1"].cmd(f"curl -so /dev/null {net['h3'].IP()}; echo $?").strip())
 """
 
@@ -61,5 +66,6 @@ def test_on_a_network_with_a_loop_caches_share_and_hosts_still_reach_each_other(
     assert done.stdout.splitlines() == [
         'cache-status: "s3"; fwd=miss; stored',
         'cache-status: "s3"; hit, "s2"; fwd=miss; stored',
+        "4 0.75 0.75",
         "7",
     ], done.stderr
