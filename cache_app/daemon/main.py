@@ -61,7 +61,7 @@ class Daemon:
         locate = by_content_address(node.id, spec.catalog)
         rules_change = node.routing.uses_directory or spec.has_apps
         has_one_server = spec.shares_connections and node.routing.has_one_server(spec.catalog)
-        reporter = Reporter(node, spec.waits_for_rules, spec.steers_on_demand)
+        reporter = Reporter(node, len(spec.names), spec.waits_for_rules, spec.steers_on_demand)
         upstream = Upstream(
             spec.catalog,
             locate,

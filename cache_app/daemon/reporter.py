@@ -19,7 +19,8 @@ class Reporter:
     controller reads it before any later question.
     """
 
-    def __init__(self, node: Node, waits_for_rules: bool, on_demand: bool) -> None:
+    def __init__(self, node: Node, origin: int, waits_for_rules: bool, on_demand: bool) -> None:
+        self.origin = origin
         self._node = node
         self._on_demand = on_demand
         self._waits_for_rules = waits_for_rules

@@ -41,6 +41,8 @@ _RESUMPTIONS = 3
 class Steering(Protocol):
     """A controller that gives a switch its rules on demand."""
 
+    origin: int
+
     def route(self, obj: int, chunks: range) -> Awaitable[tuple[int, int]]:
         """The server of the first chunk, and how many of the chunks to ask of it."""
 
@@ -78,7 +80,9 @@ class Upstream:
         self._steering = steering
         idle = 0 if rules_change and not steering else _IDLE_CONNECTIONS
         self._client = HttpClient(idle, queueing_seconds, has_one_server)
-        self._to_origin = HttpClient(idle, queueing_seconds, bool(has_one_server or steering))
+        # With producers, the address that a connection was opened to decides its replies' path.
+        are_alike = has_one_server or bool(steering and not catalog.producers)
+        self._to_origin = HttpClient(idle, queueing_seconds, are_alike)
         self._named = HttpClient(_IDLE_CONNECTIONS, queueing_seconds)
         # For each object, the chunks at which the switch's choice of holder changes.
         self._boundaries: dict[int, list[int]] = {}
@@ -120,7 +124,7 @@ class Upstream:
         return self._part(request, response, bypassing)
 
     async def pass_through(self, node: int, target: bytes, size: int) -> Body:
-        """Fetches a body that is no object, by way of any content address."""
+        """Fetches a body that is no object, by way of the first object's address."""
         endpoint = self._locate(Request(0, range(1), node), Role.FETCH_FROM_ORIGIN, None)
         response = await self._to_origin.get(endpoint, target, {}, size, streams=True)
         if response.status != 200 or size_of(response.body) != size:
@@ -149,7 +153,14 @@ class Upstream:
         server, count = await self._steering.route(obj, chunks)
         if count < len(chunks):
             request = msgspec.structs.replace(request, chunks=chunks[:count])
-        return request, Way(server, partial(self._steering.steer, obj, chunks.start), _server_of)
+        origin, producer = self._steering.origin, self._catalog.producer(obj)
+
+        def way_to(server: int | None) -> int | None:
+            """The origin answers for each producer by another link."""
+            return origin + (producer or 0) if server == origin else server
+
+        prepare = partial(self._steering.steer, obj, chunks.start)
+        return request, Way(way_to(server) or 0, prepare, lambda reply: way_to(_server_of(reply)))
 
     def _get(
         self,

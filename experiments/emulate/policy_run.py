@@ -1,5 +1,6 @@
 """Runs one policy's timeline on the testbed, and records what happens."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial
@@ -28,6 +29,8 @@ from .visits import count_visits
 log = logging.getLogger(__name__)
 
 _MOST_FAILURES_LOGGED = 100
+# Linux holds an acknowledgement back for about 0.04 s.
+_DELAYED_ACK_SECONDS = 0.1
 
 
 class PolicyRun:
@@ -148,6 +151,9 @@ class PolicyRun:
     async def _apply_event(self, event: Event) -> None:
         set_outage = partial(self._deployment.set_outage, event.outage)
         before, self._interval.outage = self._interval.outage, event.outage
+        if self._experiment.scenario.workload.pace == "lockstep":
+            # If the failure lost a reply's acknowledgement, the reply would cross the links again.
+            await asyncio.sleep(_DELAYED_ACK_SECONDS)
         if before.links <= event.outage.links:
             await self._pacer.under_load(event.time, set_outage)
         else:

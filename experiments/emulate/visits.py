@@ -22,7 +22,8 @@ def count_visits(
     """What was fetched for a visitor but not asked for counts like a placement's fetches."""
     counts = interval.visits
     for time, node, visit in visits:
-        producer = None if visit.object is None else catalog.producer(visit.object)
+        # What no cache may keep is fetched by the first object's address.
+        producer = catalog.producer(visit.object or 0)
         counts.requests += 1
         if not visit.served:
             interval.add_failure(node)

@@ -28,6 +28,7 @@ CALLS = {
     "check": (f"s.toml {shlex.quote(example_policy('Lottery'))} --json", '"passed"'),
     "demo": (f"--backend simulate {BRIEF} --out out", "out/report.html"),
     "doctor": ("", "can emulate and simulate"),
+    "grade": ("s.toml class --submission mine.py:Lottery --out grades.csv", "grades.csv"),
     "init": ("new.toml", "new.toml"),
     "list": ("", "Allocators"),
     "report": ("stored --figures pdf --out out", "out/report.html"),
@@ -35,6 +36,7 @@ CALLS = {
     "shell": ("s.toml", "bytes from the origin"),
     "sweep": ("s.toml --backend simulate --vary caches.size=1,2 --out out", "out/sweep.csv"),
     "topo": ("topohub:sndlib/geant --draw map.png", "map.png"),
+    "trace": ("t.csv --draw curve.png", "curve.png"),
 }
 
 
@@ -45,6 +47,9 @@ def test_no_command_is_left_out():
 @pytest.mark.parametrize("command", CALLS)
 def test_a_command_works(command, tmp_path, write):
     write("s.toml", SCENARIO)
+    write("t.csv", "time,object\n0,a\n1,b\n2,a\n")
+    (tmp_path / "class/ann").mkdir(parents=True)
+    shutil.copy(ROOT / "tests/example_policies.py", tmp_path / "class/ann/mine.py")
     shutil.copytree(ROOT / "tests/formats/1", tmp_path / "stored")
     arguments, result = CALLS[command]
     done = cachelab(command, *shlex.split(arguments), cwd=tmp_path, input="fetch n0 1\n")

@@ -67,7 +67,7 @@ class BackgroundLoad:
 
     def _show(self, node: int, served: Mapping[Trail, int], obj: int | None) -> None:
         """The live view knows only the intact network, so it is told every hop."""
-        producer = None if obj is None else self._catalog.producer(obj)
+        producer = self._catalog.producer(obj or 0)
         by_hop: Counter[Trail] = Counter()
         for trail, size in served.items():
             links = self.setting.paths.along(carriers(trail), producer)
