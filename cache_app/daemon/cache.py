@@ -266,7 +266,8 @@ class Cache:
                     await ended.wait()
                     held = node.held_run(request)
                     # A hit on bytes that are still coming is counted by `_stored`.
-                    node.usage.delayed_hits += held is not None and obj not in self._fills.under_way
+                    if held and not self._fills.is_arriving(obj, held):
+                        node.usage.delayed_hits += 1
                     break
         pieces = node.store.pieces(obj, held) if held else []
         return await self._complete(request, node.look_up(request), pieces)
@@ -274,7 +275,7 @@ class Cache:
     def _stored(self, obj: int, hit: Reply, pieces: list[Piece]) -> Part:
         size = self._node.catalog.bytes_in(obj, hit.chunks) if hit.chunks else 0
         body = body_of(pieces[: len(hit.chunks)], size)
-        self._node.usage.delayed_hits += isinstance(body, Stream) and obj in self._fills.under_way
+        self._node.usage.delayed_hits += self._fills.is_arriving(obj, hit.chunks)
         return hit, body
 
     async def _complete(self, request: Request, hit: Reply | None, stored: list[Piece]) -> Part:

@@ -68,9 +68,14 @@ class Fills:
     def __init__(self, store: Store, catalog: Catalog, announce: Callable[[], object]) -> None:
         # By object, the replies that are still being read.
         self.under_way: Counter[int] = Counter()
+        # By object, the stored chunks whose bytes they are still to bring.
+        self._arriving: dict[int, int] = {}
         self._store = store
         self._catalog = catalog
         self._announce = announce
+
+    def is_arriving(self, obj: int, chunks: range) -> bool:
+        return obj in self._arriving and bool(self._arriving[obj] & mask_of(chunks))
 
     def start(self, obj: int, chunks: range, source: Stream) -> Stream:
         """Follows the policy's decision on these chunks. Returns the reply, to pass on."""
@@ -86,6 +91,7 @@ class Fills:
                 continue
             chain: Chain = loop.create_future()
             self._store.set_piece(obj, chunk, chain)
+            self._arriving[obj] = self._arriving.get(obj, 0) | 1 << chunk
             spans += [passing, _Kept(chunk, size, weakref.ref(chain))]
             to_read += [passing, chain]
             passing = 0
@@ -102,6 +108,7 @@ class Fills:
                 span = spans[0]
                 if isinstance(span, _Kept):
                     await self._keep(obj, span, fill)
+                    self._arriving[obj] &= ~(1 << span.chunk)
                 else:
                     await fill.queue(span, is_last=len(spans) == 1)
                 spans.popleft()
@@ -117,6 +124,8 @@ class Fills:
         finally:
             fill.source.close()
             self.under_way -= Counter([obj])
+            if obj not in self.under_way:
+                del self._arriving[obj]
 
     async def _keep(self, obj: int, kept: _Kept, fill: _Fill) -> None:
         loop, left, blocks = asyncio.get_running_loop(), kept.size, []

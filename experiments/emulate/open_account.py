@@ -57,5 +57,5 @@ class OpenAccount:
         interval.has_one_lookup = self._deployment.routing.assigns_objects
         interval.end = time.monotonic() - self._zero
         interval.usage = await self._deployment.usage(with_held=False)
-        count_visits(interval, await self._deployment.take_visits(), self._setting.catalog)
+        count_visits(interval, await self._deployment.take_visits(), self._deployment.experiment)
         self._intervals.append(interval)

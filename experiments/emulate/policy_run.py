@@ -247,7 +247,7 @@ class PolicyRun:
         with_held = is_last or self._experiment.keeps_holdings(interval.end)
         interval.usage = await self._deployment.usage(with_held)
         if self._has_clients:
-            visits, catalog = await self._deployment.take_visits(), self._experiment.setting.catalog
-            count_visits(interval, visits, catalog, self._log_room)
+            visits = await self._deployment.take_visits()
+            count_visits(interval, visits, self._experiment, self._log_room)
             self._log_room -= len(interval.log)
         self._observe(interval)

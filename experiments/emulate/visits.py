@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cachelab.cache_app.catalog import Catalog
 from cachelab.cache_app.trails import carriers
 from cachelab.cache_app.visits import Visit
 
+from ..model.experiment import Experiment
 from ..model.recording import Interval, Logged
 
 
@@ -17,16 +17,16 @@ class Visited(NamedTuple):
 
 
 def count_visits(
-    interval: Interval, visits: Iterable[Visited], catalog: Catalog, most_logged: int = 0
+    interval: Interval, visits: Iterable[Visited], experiment: Experiment, most_logged: int = 0
 ) -> None:
     """What was fetched for a visitor but not asked for counts like a placement's fetches."""
-    counts = interval.visits
+    counts, catalog = interval.visits, experiment.setting.catalog
     for time, node, visit in visits:
         # What no cache may keep is fetched by the first object's address.
         producer = catalog.producer(visit.object or 0)
         counts.requests += 1
         if not visit.served:
-            interval.add_failure(node)
+            interval.add_failure(node, _was_cut_off(experiment, time, interval.end, node, producer))
             continue
         interval.add_delivery(node, visit.served, producer)
         counts.uncacheable += visit.object is None
@@ -39,3 +39,16 @@ def count_visits(
             interval.log.append(Logged(time, node, visit.object, visit.served, size=visit.size))
         else:
             counts.unlogged += visit.object is not None
+
+
+def _was_cut_off(
+    experiment: Experiment, start: float, end: float, node: int, producer: int | None
+) -> bool:
+    """Whether the scenario's events left the node without the origin, between these times."""
+    setting, outages = experiment.setting, experiment.outages
+    first = max((time for time in outages if time <= start), default=start)
+    return any(
+        setting.paths.around(outage.links).is_cut(setting.network.origin, node, producer)
+        for time, outage in outages.items()
+        if first <= time <= end
+    )

@@ -154,9 +154,21 @@ def test_a_long_download_survives_the_death_of_a_cache_on_its_way(tmp_path, resu
     assert "broke off" in (results.folder / "logs/1-h3.log").read_text()
 
 
-def test_ffmpeg_streams_the_examples_video(results_of):
+def test_a_client_that_is_cut_off_from_the_origin_does_not_fail_the_run(results_of):
+    scenario = {
+        "topology": {"source": "line:2", "origin": "n0"},
+        "event": [{"link": ["n0", "n1"], "down": 0}],
+        "client": [{"node": "all", "command": curl("/objects/1")}],
+        "policy": [{"name": "lce"}],
+    }
+    [run] = results_of(scenario, "emulate").runs
+    assert (run["cut_off"], [client["status"] for client in run["clients"]]) == (1, [0, 22])
+
+
+def test_ffmpeg_streams_the_examples_video(tmp_path, results_of):
     assert shutil.which("ffmpeg"), "`./run test` installs it"
-    results = results_of(ROOT / "examples/hls/scenario.toml", "emulate", policies=["lce"])
+    folder = shutil.copytree(ROOT / "examples/hls", tmp_path / "hls")
+    results = results_of(folder / "scenario.toml", "emulate", policies=["lce"])
     [run] = results.runs
     sums = {(results.folder / client["output"]).read_text() for client in run["clients"]}
     assert (len(sums), [client["status"] for client in run["clients"]]) == (1, [0, 0, 0])

@@ -100,3 +100,22 @@ def test_the_switches_count_failed_lookups_and_copies(runs, name):
     assert (metrics["placement_ntc"] > 0) == (name == "hash, multicast")
     overhead = metrics["control_ntc"] + metrics["placement_ntc"]
     assert wire["total_ntc"] - wire["ntc"] == pytest.approx(overhead, rel=0.02)
+
+
+def test_so_it_does_where_replies_are_streamed(results_of):
+    """Objects are larger than a cache, and come in parts from several."""
+    tables = [{"name": name} for name in ("lce", "lcd", "nrr", "probcache")]
+    tables += [VARIANTS["hash, multicast"], VARIANTS["greedy, not frugal"]]
+    scenario = {
+        "topology": {"source": "line:4", "origin": "n0"},
+        "catalog": {"objects": 4, "chunks": [2, 6], "chunk_size": "200KiB"},
+        "caches": {"size": 5, "nodes": {"n0": 12, "n3": 0}},
+        "workload": {"rate": 3, "duration": 3, "pace": "lockstep"},
+        "metrics": {"interval": 3},
+        "policy": tables,
+    }
+    both = (results_of(scenario, backend).runs for backend in ("emulate", "simulate"))
+    for emulated, simulated in zip(*both, strict=True):
+        assert emulated["metrics"] == simulated["metrics"], emulated["label"]
+        assert emulated["metrics"]["byte_hit_ratio"] > 0
+        assert emulated["wire"]["ntc"] == pytest.approx(simulated["metrics"]["ntc"], rel=0.02)

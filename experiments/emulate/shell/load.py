@@ -45,7 +45,7 @@ class BackgroundLoad:
 
     async def count_visits(self) -> None:
         visits = await self._deployment.take_visits()
-        count_visits(self.total, visits, self._catalog)
+        count_visits(self.total, visits, self._experiment)
         for _, node, visit in visits:
             if visit.served:
                 self._show(node, visit.served, visit.object)
