@@ -1,8 +1,9 @@
 """Emulation's throughput and start-up: LCE with LRU at the fast pace, through `cachelab run`.
 
 Rates are verified requests, or their bytes, over the run's `wall_seconds`: the median of three
-runs. `nrr` takes turns with `lce`, and the median of their ratios counts. Start-up counts from the command to its first line of progress. Memory is the largest sum
-of Pss over all of the run's processes, sampled every second.
+runs. `nrr` takes turns with `lce`, and the median of their ratios counts. Start-up counts from the
+command to its first line of progress. Memory is the largest sum of Pss over all of the run's
+processes, sampled every second.
 """
 
 import contextlib

@@ -22,8 +22,9 @@ class Looking(app_manager.OSKenApp):
         view = self.cachelab
         while not view.holders(0):
             hub.sleep(0.01)
-        seen = view.nodes, view.path("origin", "n2"), view.links()["n0", "n1"], view.port("n1", "n2")
-        self.logger.info("%s %s %s", seen, sorted(view.switches()), view.counters()["origin", "n0"] > 0)
+        cost, is_used = view.links()["n0", "n1"], view.counters()["origin", "n0"] > 0
+        seen = view.nodes, view.path("origin", "n2"), cost, view.port("n1", "n2")
+        self.logger.info("%s %s %s", seen, sorted(view.switches()), is_used)
 """
 FAULTY = """from ryu.base import app_manager
 from ryu.controller import handler, ofp_event
@@ -82,7 +83,8 @@ def test_the_examples_rules_change_which_host_answers(results_of, write, control
         ("hub.spawn(lambda: self.cachelab.mac('Rome'))", "there is no node 'Rome'"),
         ("switch.send_msg(parser.OFPFlowMod(switch))", "for table 0.*table_id=10"),
         (
-            "switch.send_msg(parser.OFPFlowMod(switch, table_id=10, match=parser.OFPMatch(tcp_dst=1)))",
+            "match = parser.OFPMatch(tcp_dst=1); "
+            "switch.send_msg(parser.OFPFlowMod(switch, table_id=10, match=match))",
             "switch s. refused a message: OFPBMC_BAD_PREREQ",
         ),
     ],
