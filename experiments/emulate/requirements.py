@@ -51,6 +51,8 @@ _OVS_MODULE = "/sys/module/openvswitch"
 # Docker and Podman each leave a file in their containers.
 _CONTAINER_MARKS = ("/.dockerenv", "/run/.containerenv")
 _RYU_START_SECONDS = 60
+# In each daemon: the object's size and its address.
+_BYTES_AN_OBJECT = 80
 
 
 class Check(NamedTuple):
@@ -185,6 +187,14 @@ def require(experiment: Experiment) -> None:
         problem := _kernel_datapath_problem()
     ):
         raise InputError(f"{experiment.name}, emulation.datapath: {problem}")
+    setting = experiment.setting
+    needed = _BYTES_AN_OBJECT * len(setting.catalog) * len(setting.network.caches)
+    if needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
+        raise InputError(
+            f"{experiment.name}: every daemon holds the catalogue, which takes {needed / 1e9:.0f} "
+            f"GB in all, and this machine has {memory / 1e9:.0f}. Use fewer objects or nodes, or "
+            f"{_SIMULATE}."
+        )
     for warning in Shaping(experiment).warnings():
         log.warning("%s: %s", experiment.name, warning)
 

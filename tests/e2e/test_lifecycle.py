@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from cachelab import InputError
 from tests.helpers import CACHELAB, cachelab, example_policy, read_summary, wait_until
 
 SMALL = ["demo", "--set", "topology.source=line:3", "--set", "workload.warmup=0"]
@@ -152,3 +153,9 @@ def test_an_exception_in_a_policy_names_its_file_and_line(tmp_path, name, title)
     assert done.returncode == 1
     assert f"Error: {title}" in done.stderr
     assert "example_policies.py, line " in done.stderr.splitlines()[-1]
+
+
+def test_a_catalogue_that_the_daemons_cannot_hold_is_refused(monkeypatch, results_of):
+    monkeypatch.setattr(os, "sysconf", {"SC_PAGE_SIZE": 4096, "SC_PHYS_PAGES": 10_000}.get)
+    with pytest.raises(InputError, match="every daemon holds the catalogue"):
+        results_of({"catalog": {"objects": 100_000}}, "emulate")
