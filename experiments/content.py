@@ -54,11 +54,6 @@ class ContentTrial(Trial):
                 f"{experiment.name}, client: the simulator cannot run programs. Emulate it once; "
                 "the simulator can then run the replay-1.toml that is written with the results."
             )
-        if experiment.clients and not runs_here:
-            raise InputError(
-                f"{experiment.name}, client: a cluster's machines lack the clients' programs and "
-                "files. Sweep it on this machine, without --scheduler."
-            )
         if experiment.scenario.emulation.apps and self.backend != "emulate":
             raise InputError(
                 f"{experiment.name}, emulation.apps: the simulator has no switches for an app to "

@@ -132,6 +132,12 @@ class Plan:
         covering = [tuple(min(step, size - 1) for size in sizes) for step in steps]
         documents = map(self._document, self.cells)
         paths = {path: None for each in documents for path in paths_in(self._located(each))}
+        if not runs_here and self._document(self.cells[0]).data.get("client"):
+            raise self._original.error(
+                ("client",),
+                "a cluster's machines lack the clients' programs and files. Sweep it on this "
+                "machine, without --scheduler.",
+            )
         deadline = time.monotonic() + _CHECK_SECONDS
         for count, cell in enumerate(dict.fromkeys([*covering, *self.cells])):
             if count >= len(covering) and time.monotonic() > deadline:

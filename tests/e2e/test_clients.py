@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 
-from tests.helpers import ROOT, read_csv
+from tests.helpers import ROOT, cachelab, read_csv
 
 LINE = {"source": "line:3", "origin": "n0"}
 FILE = Random(1).randbytes(40_000)
@@ -174,3 +174,15 @@ def test_ffmpeg_streams_the_examples_video(tmp_path, results_of):
     assert (len(sums), [client["status"] for client in run["clients"]]) == (1, [0, 0, 0])
     assert run["metrics"]["byte_hit_ratio"] == pytest.approx(2 / 3)
     assert run["wire"]["byte_hit_ratio"] == pytest.approx(2 / 3, abs=0.01)
+
+
+def test_a_sweep_runs_its_clients_in_the_scenarios_folder(tmp_path, write):
+    write("fetch.sh", curl("/objects/0", "/objects/1", "/objects/0"))
+    text = 'topology.source = "line:1"\nclient = [{ node = "n0", command = "sh fetch.sh" }]'
+    options = [write("s.toml", text), "--policy", "lce", "--vary", "caches.size=1,2"]
+    done = cachelab("sweep", *options, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    ratios = [float(row["hit_ratio"]) for row in read_csv(tmp_path / "out/runs.csv")]
+    assert ratios == pytest.approx([0, 1 / 3])
+    done = cachelab("sweep", *options, "--scheduler", "127.0.0.1:1", cwd=tmp_path)
+    assert (done.returncode, "without --scheduler" in done.stderr) == (2, True)

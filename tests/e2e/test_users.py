@@ -14,6 +14,12 @@ pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
 NOBODY = 65534
 TINY = ["demo", "--policy", "nrr", "--set", "topology.source=line:2", "--set", "workload.rate=2"]
+WITH_CLIENT = """
+topology.source = "line:2"
+workload = { rate = 2, duration = 1 }
+client = [{ node = "n1", command = "curl -sSf -o got localhost/objects/0" }]
+policy = [{ name = "nrr" }]
+"""
 
 
 @pytest.fixture
@@ -54,12 +60,13 @@ def owners(folder):
 
 
 def test_a_run_needs_no_root_where_the_system_allows_it(home):
-    done = cachelab(*TINY, "--out", "out", command=as_nobody(home, "666"), cwd=home)
+    (home / "s.toml").write_text(WITH_CLIENT)
+    done = cachelab("run", "s.toml", "--out", "out", command=as_nobody(home, "666"), cwd=home)
     if "lets only root make namespaces" in done.stderr and not os.environ.get("CI"):
         pytest.skip("this system restricts user namespaces")
     assert done.returncode == 0, done.stderr
     assert read_summary(home / "out")["runs"][0]["wire"]["ntc"] > 0
-    assert owners(home / "out") == {NOBODY}
+    assert owners(home / "out") == {(home / "got").stat().st_uid} == {NOBODY}
 
 
 def test_otherwise_one_line_says_why_and_names_sudo(home):
@@ -70,7 +77,9 @@ def test_otherwise_one_line_says_why_and_names_sudo(home):
     assert not (home / "out").exists()
 
 
-def test_under_sudo_the_results_belong_to_the_user(home):
-    done = cachelab(*TINY, cwd=home, env={"SUDO_UID": str(NOBODY), "SUDO_GID": str(NOBODY)})
+def test_under_sudo_the_results_and_a_clients_files_belong_to_the_user(home):
+    (home / "s.toml").write_text(WITH_CLIENT)
+    sudo = {"SUDO_UID": str(NOBODY), "SUDO_GID": str(NOBODY)}
+    done = cachelab("run", "s.toml", cwd=home, env=sudo)
     assert done.returncode == 0, done.stderr
-    assert owners(home / "results") == {NOBODY}
+    assert owners(home / "results") == {(home / "got").stat().st_uid} == {NOBODY}
