@@ -10,7 +10,7 @@ import logging
 
 from ..node import Node
 from ..policies import Reply, Request
-from ..policies.base import Copy
+from ..policies.traffic import Copy
 from ..rpc.channel import spawn
 from .upstream import Part, Upstream
 

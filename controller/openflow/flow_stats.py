@@ -18,18 +18,18 @@ _FIELDS = (
 )
 
 
-class _FlowStats(parser.OFPFlowStats):  # type: ignore[misc,name-defined]
+class _FlowStats(parser.OFPFlowStats):  # type: ignore[misc]
     @classmethod
     def parser(cls, message: bytes, offset: int) -> _FlowStats:
         flow: _FlowStats = cls.__new__(cls)
-        vars(flow).update(zip(_FIELDS, _COUNTERS.unpack_from(message, offset)))
+        flow.__dict__.update(zip(_FIELDS, _COUNTERS.unpack_from(message, offset)))
         flow._place = message, offset
         return flow
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("match", "instructions"):
             raise AttributeError(name)
-        vars(self).update(vars(parser.OFPFlowStats.parser(*self._place)))
+        self.__dict__.update(vars(parser.OFPFlowStats.parser(*self._place)))
         return vars(self)[name]
 
 
