@@ -353,7 +353,7 @@ def test_advice_works_when_followed(write, text, counts):
     [
         (b"\xd4\xc3\xb2\xa1\2\0\4\0" + bytes(99), "packet capture"),
         ((0x123456789ABCDEF0).to_bytes(8, "little") + bytes([1, *[0] * 7]) * 999, "lcs format"),
-        (gzip.compress(b"SQLite format 3\0" + bytes(99)), "SQLite"),
+        (gzip.compress(b"SQLite format 3\0" + bytes(99), mtime=0), "SQLite"),
         (json.dumps({"log": {"version": "1.2", "entries": []}}, indent=1), "HAR file"),
         (json.dumps([{"url": "/a", "time": 1}] * 9000), "one JSON document"),
         ('<?xml version="1.0"?>\n<graphml>\n</graphml>', "a network"),
