@@ -190,7 +190,8 @@ def test_a_released_sweep_is_redrawn_with_cut_intervals(tmp_path):
         if was["metric"] == "byte_hit_ratio"
     ]
     assert min(ends)[0] < 0
-    assert [now for _, now in ends] == [max(0, was) for was, _ in ends]
+    # SciPy's t quantiles differ in the tenth digit between versions.
+    assert [now for _, now in ends] == pytest.approx([max(0, was) for was, _ in ends], abs=1e-9)
     [image] = map(Path.read_text, tmp_path.glob("*.svg"))
     assert all(text in image for text in (">Cache size (chunks)<", ">Hits ($)<", ">lfu<"))
     assert "0.172 (0.000 to 0.840)" in (tmp_path / "report.html").read_text()
