@@ -1,9 +1,9 @@
 """Ten minutes of requests at the real pace, with bad traffic at one daemon all the while.
 
-Two networks run side by side: `nrr` changes flow rules with every miss, and `rco` talks to its
-peers. Every few seconds the resident memory and open descriptors of each process are read, and
-the rules of each switch. A figure is flat if its median over the last fifth of the time exceeds
-that over the second fifth by at most a tenth.
+Three networks run side by side: `nrr` with its rules on demand, `nrr` with rules in advance, which
+change with every miss, and `rco`, which talks to its peers. Every few seconds the resident memory
+and open descriptors of each process are read, and the rules of each switch. A figure is flat if its
+median over the last fifth of the time exceeds that over the second fifth by at most a tenth.
 """
 
 import contextlib
@@ -43,16 +43,18 @@ Series = dict[tuple[str, str], list[int]]
 
 def measure() -> Iterator[Row]:
     with ThreadPoolExecutor() as pool:
-        for rows in pool.map(_soak, ["nrr", "rco"]):
+        for rows in pool.map(
+            _soak, ["nrr", "nrr", "rco"], ["on-demand", "in-advance", "on-demand"]
+        ):
             yield from rows
 
 
-def _soak(policy: str) -> list[Row]:
+def _soak(policy: str, rules: str) -> list[Row]:
     scenario = {
         "topology": {"source": f"ring:{_NODES}", "origin": "n0"},
         "catalog": {"objects": 200, "chunks": 2, "chunk_size": "4KiB"},
         "workload": {"rate": 10, "duration": SECONDS, "pace": "real"},
-        "emulation": {"shape": False},
+        "emulation": {"shape": False, "rules": rules},
         "policy": [{"name": policy}],
     }
     series: Series = defaultdict(list)
@@ -72,14 +74,17 @@ def _soak(policy: str) -> list[Row]:
     )
     rows = [
         Row(
-            f"Soak, `{policy}`: failed requests", "0", outcome, not metrics["failed"] and rounds > 0
+            f"Soak, `{policy}`, {rules}: failed requests",
+            "0",
+            outcome,
+            not metrics["failed"] and rounds > 0,
         )
     ]
     for figure in dict.fromkeys(figure for figure, _ in series):
         ends = {kind: _early_and_late(s) for (name, kind), s in series.items() if name == figure}
         shown = "; ".join(f"{kind} {a:,.0f} → {b:,.0f}" for kind, (a, b) in ends.items())
         is_flat = all(late <= early * _FLAT for early, late in ends.values())
-        rows.append(Row(f"Soak, `{policy}`: {figure}", "flat", shown, is_flat))
+        rows.append(Row(f"Soak, `{policy}`, {rules}: {figure}", "flat", shown, is_flat))
     return rows
 
 
