@@ -5,6 +5,21 @@ from __future__ import annotations
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
+from typing import Any, NoReturn
+
+
+class TrueRates(dict[int, float]):
+    """A workload's rates. Nodes, policies and accounts share them, so none may change them."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("the true rates cannot be changed. Change a copy: dict(rates)")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that the `copy` module makes a plain dictionary."""
+        return dict, (dict(self),)
 
 
 class Demand:

@@ -64,4 +64,5 @@ class Setting(msgspec.Struct, dict=True):
         # A submission gets a copy, so that it cannot change the sizes or the costs.
         shown = codec.decode_as(codec.encode(self), Setting) if self.confinement else self
         energies = self.hop_energy, self.distance_energy
-        return NetworkView(shown.paths, shown.catalog, shown.capacities, *energies, random)
+        # A planner may well count the room that is left in this list.
+        return NetworkView(shown.paths, shown.catalog, list(shown.capacities), *energies, random)

@@ -9,6 +9,8 @@ import numpy as np
 from msgspec.structs import asdict, replace
 from numpy.typing import NDArray
 
+from cachelab.cache_app.demand import TrueRates
+
 from ..model.experiment import Experiment
 from ..workloads import Poisson, ShotNoise, Trace, Workload
 from ..workloads.batch import BATCH_SIZE, Batch
@@ -74,7 +76,7 @@ class _SameShotNoise(ShotNoise):
     def true_rates(self, time: float) -> list[Mapping[int, float]]:
         # Sorted, or the order would give away the old numbers.
         return [
-            dict(sorted(zip(self.new[list(rates)].tolist(), rates.values(), strict=True)))
+            TrueRates(sorted(zip(self.new[list(rates)].tolist(), rates.values(), strict=True)))
             for rates in self.original.true_rates(time)
         ]
 

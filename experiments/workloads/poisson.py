@@ -9,6 +9,8 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cachelab.cache_app.demand import TrueRates
+
 from .arrivals import Counts, Intensity
 from .batch import BATCH_SIZE, Batch
 
@@ -40,7 +42,7 @@ class Phase(msgspec.Struct, dict=True):
         by_kind = {}
         for pattern, rate in set(kinds):
             row = (self.popularity[pattern] * rate).tolist()
-            by_kind[pattern, rate] = {obj: value for obj, value in enumerate(row) if value}
+            by_kind[pattern, rate] = TrueRates(item for item in enumerate(row) if item[1])
         return [by_kind[kind] for kind in kinds]
 
     def batches(self, end: float, random: np.random.Generator) -> Iterator[Batch]:

@@ -123,3 +123,32 @@ def test_a_breakpoint_works_under_check(policy_file, write):
     done = cachelab("check", write("s.toml", SCENARIO), name, input="p self.node.id * 7\nc\n")
     assert "(Pdb) 42" in done.stderr
     assert (done.returncode, done.stdout.split()[-1]) == (0, "Passed.")
+
+
+WORKLOADS = [{"kind": "zipf"}, {"kind": "shot-noise"}, {"file": "keys.txt"}]
+
+
+@pytest.mark.parametrize("workload", WORKLOADS)
+@pytest.mark.parametrize("change", ["rates.clear()", "rates[0] = 1", "rates |= {0: 1}"])
+def test_the_true_rates_cannot_be_changed(policy_file, write, monkeypatch, workload, change):
+    monkeypatch.chdir(write("keys.txt", "a\nb\na\n").parent)
+    lines = ['demand = "oracle"', "def placement(self):", "    rates = self.node.demand()"]
+    name = policy_file("PeriodicPolicy", *lines, f"    {change}")
+    with pytest.raises(RunError, match=r"mine\.py, line 6.*Change a copy"):
+        run({"workload": {"duration": 3, **workload}}, backend="simulate", policies=name, out=False)
+
+
+def test_a_planner_s_own_sums_reach_no_other_policy(policy_file):
+    name = policy_file(
+        "CentralPolicy",
+        'demand = "oracle"',
+        "def place(self, network, demand):",
+        "    import copy",
+        "    for left in (demand[0].copy(), copy.copy(demand[0]), copy.deepcopy(demand)[0]):",
+        "        left.clear()",
+        "    network.capacities[:] = [0] * len(network.capacities)",
+        "    return {}",
+    )
+    after, alone = simulate([name, "lce"]).runs[-1], simulate("lce").runs[-1]
+    assert after["metrics"] == alone["metrics"]
+    assert alone["metrics"]["hit_ratio"] > 0

@@ -111,7 +111,7 @@ def test_a_shortcut_passes_only_where_the_scenario_allows_it(graded, number, sou
         (2, LARGE_FOR_A_MOMENT.format("float('nan')"), "failed", "enlarge the cache at n0"),
         (1, policy("routing = 'hash'"), "failed", 'Use routing = "on-path"'),
         (5, policy("def caches_to_ask(self, request): return [3]"), "failed", "caches_to_ask"),
-        (3, FEWER_REQUESTS, "failed", "changed the demand"),
+        (3, FEWER_REQUESTS, "crashed", "rates cannot be changed"),
         (1, policy("def start(self): self.node.store.used = -1e9"), "crashed", "no 'store'"),
         (1, policy("def on_request(self, r): r.object = 0"), "crashed", "changed a request"),
         (1, policy("def admit(self, _, r): r.trail = (2,)"), "crashed", "m.py, line 6, in admit()"),
