@@ -53,7 +53,7 @@ class Isolation:
         file, colon, class_name = job.submission.rpartition(":")
         with tempfile.TemporaryDirectory(prefix="cachelab-", ignore_cleanup_errors=True) as scratch:
             copy = Path(scratch, "work").resolve()
-            if problem := _copy(folder, copy, Path(file)):
+            if problem := _copy(folder, copy, Path(file), self._hidden):
                 return Verdict("missing", problem)
             named = replace(job, submission=f"{copy / file}{colon}{class_name}")
             verdict = self._ask_warden(named, (copy / file).parent, scratch)
@@ -124,11 +124,13 @@ class _Report(msgspec.Struct):
     answer: str
 
 
-def _copy(folder: Path, copy: Path, submitted: Path) -> str | None:
+def _copy(folder: Path, copy: Path, submitted: Path, hidden: Sequence[str]) -> str | None:
     """Returns why it could not."""
-    size = 0
+    size, others = 0, set(map(Path, hidden)) - {folder.resolve()}
     try:
         for file in {submitted, *files_in(folder)}:
+            if not others.isdisjoint((folder / file).resolve().parents):
+                return f"{file} is a link to another submission. Hand in the file itself."
             size += (folder / file).stat().st_size
             if size > MOST_BYTES:
                 return f"The folder holds over {MOST_BYTES >> 20} MiB. Remove what is not needed."

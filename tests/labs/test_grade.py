@@ -118,6 +118,15 @@ def test_one_that_prints_without_end_runs_out_of_time(hand_in, grade):
     assert (row["status"], row["reason"]) == ("timeout", "It took over 1.5 s.")
 
 
+def test_a_link_does_not_borrow_another_s_work(hand_in, grade):
+    own, borrowed = hand_in("ann") / "policy.py", hand_in("bo") / "policy.py"
+    borrowed.unlink()
+    borrowed.symlink_to(own)
+    rows = grade()
+    assert [row["status"] for row in rows.values()] == ["passed", "missing"]
+    assert rows["bo"]["reason"].startswith("policy.py is a link to another submission.")
+
+
 @pytest.mark.parametrize("has_namespaces", [True, False])
 def test_it_is_alone_or_the_teacher_is_told(
     hand_in, grade, tmp_path, monkeypatch, caplog, has_namespaces
