@@ -61,7 +61,7 @@ def _soak(policy: str, rules: str) -> list[Row]:
     with running(scenario) as run:
         # Stops a little early, so that no sample sees the run being taken down.
         deadline = time.monotonic() + SECONDS - 2 * _SAMPLE_SECONDS
-        [victim] = [pid for pid, line in run.family().items() if line.endswith("main h1 ")]
+        [victim] = [pid for pid, line in run.family().items() if line.rstrip().endswith("main h1")]
         command = [*inside(victim, "--net"), sys.executable, "-m", __name__, str(deadline)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as pest:
             while time.monotonic() < deadline and run.process.poll() is None:
