@@ -33,7 +33,6 @@ from cachelab.topos.addresses import Role
 HOST = "127.0.0.1"
 ROOT = Path(__file__).parent.parent
 NODES = 4
-_COLLECTING_SECONDS = 0.5
 
 
 class Setup(msgspec.Struct):
@@ -46,6 +45,8 @@ class Setup(msgspec.Struct):
     capacity: int = 64 << 20
     limits: Limits = msgspec.field(default_factory=Limits)
     descriptors: int | None = None
+    # How often the record of the visits is taken, as a run takes it.
+    collecting_seconds: float = 0.5
 
 
 class Server(NamedTuple):
@@ -127,9 +128,8 @@ async def _serve(listener: socket.socket, setup: Setup) -> None:
         return
     daemon = front(setup, Site())
     await serve(listener, daemon.handle, setup.limits, daemon.heeded)
-    # A run collects the record of the visits too.
     while not orphaned.is_set():
-        await asyncio.sleep(_COLLECTING_SECONDS)
+        await asyncio.sleep(setup.collecting_seconds)
         codec.encode(daemon.visits.take())
 
 

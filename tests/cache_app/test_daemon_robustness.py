@@ -48,7 +48,8 @@ class FailsOnHit(DropsOnHit):
 
 
 def setup(upstream=None, **options):
-    return Setup(misbehaving.OBJECTS, 4, CHUNK, upstream, **options)
+    # Visits that wait to be collected take memory too, and more of it on a faster machine.
+    return Setup(misbehaving.OBJECTS, 4, CHUNK, upstream, collecting_seconds=0.01, **options)
 
 
 def statuses(answers):

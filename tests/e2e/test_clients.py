@@ -116,7 +116,8 @@ def test_status_output_and_time_limit_of_each_client_are_kept(tmp_path, results_
 
 
 def test_each_policy_gets_a_fresh_server_and_what_passes_uncached_counts(results_of):
-    paths = ["/page", "/page", "/no-store", "/no-store", "/page?2"]
+    # The bodies are equally long, so the wire's AHT is exact whichever client comes first.
+    paths = ["/page?one", "/page?one", "/no-store", "/no-store", "/page?two"]
     scenario = {
         "topology": LINE,
         "catalog": {
@@ -129,13 +130,14 @@ def test_each_policy_gets_a_fresh_server_and_what_passes_uncached_counts(results
     results = results_of(scenario, "emulate")
     for number, run in enumerate(results.runs, 1):
         said = "".join((results.folder / c["output"]).read_text() for c in run["clients"])
-        expected = ["/page 1"] * 6 + ["/page?2 1"] * 3 + [f"/no-store {n}" for n in range(1, 7)]
+        cacheable = ["/page?one"] * 6 + ["/page?two"] * 3
+        expected = [f"{path} 1" for path in cacheable] + [f"/no-store {n}" for n in range(1, 7)]
         assert sorted(said.splitlines()) == sorted(expected)
         assert (run["metrics"]["requests"], run["client_requests"]["uncacheable"]) == (15, 6)
         assert run["metrics"]["delivered_bytes"] == len(said)
-        assert all(abs(share) < 0.01 for share in run["wire"]["difference"].values())
+        assert max(map(abs, run["wire"]["difference"].values())) < 0.01, run["wire"]
         rows = read_csv(results.folder / f"trace-{number}.csv")
-        assert sorted(row["object"] for row in rows) == ["/page"] * 6 + ["/page?2"] * 3
+        assert sorted(row["object"] for row in rows) == cacheable
 
 
 def test_a_long_download_survives_the_death_of_a_cache_on_its_way(tmp_path, results_of):
