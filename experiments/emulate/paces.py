@@ -21,20 +21,21 @@ class Pacer:
     """`fast` keeps `concurrency` requests in flight, and stops the traffic for each mark.
     `lockstep` is the same with one request. `real` follows the clock, and stops for nothing.
 
-    With `in_order`, no request overtakes one that is waiting. Overtaking would bunch up the
-    requests for popular objects, and shared caches would see more hits than they should.
+    A request overtakes at most `most_overtaken` that are waiting; None sets no such limit.
     """
 
-    def __init__(self, pace: Pace, concurrency: int, in_order: bool) -> None:
+    def __init__(self, pace: Pace, concurrency: int, most_overtaken: int | None) -> None:
         # The most that a request started after its time, in seconds.
         self.worst_lag = 0.0
         # The same for a tick or a sample, which waits for the work before it.
         self.worst_backlog = 0.0
-        self._in_order = in_order
         self._by_clock = pace == "real"
         limit = {"lockstep": 1, "fast": concurrency, "real": _MOST_REAL_REQUESTS}[pace]
         self._in_flight = asyncio.Semaphore(limit)
-        self._accepted = asyncio.Semaphore(limit * _LOOK_AHEAD if pace == "fast" else limit)
+        accepted = limit * _LOOK_AHEAD if pace == "fast" else limit
+        self._accepted = asyncio.Semaphore(accepted)
+        waiting = accepted if most_overtaken is None else most_overtaken + 1
+        self._waiting = asyncio.Semaphore(waiting)
         self._last: dict[Hashable, asyncio.Task[None]] = {}
         self._requests: set[asyncio.Task[None]] = set()
         self._marks: dict[str, asyncio.Task[None]] = {}
@@ -59,13 +60,13 @@ class Pacer:
         if self._running_event:
             await self._limit_requests_during_event()
         await self._accepted.acquire()
+        await self._waiting.acquire()
         if self._zero is not None:
             self.worst_lag = max(self.worst_lag, _now() - self._zero - time)
         keys = () if self._by_clock else keys
         earlier = {self._last[key] for key in keys if key in self._last}
-        if earlier and self._in_order:
-            await asyncio.wait(earlier)
-            earlier.clear()
+        if not earlier:
+            self._waiting.release()
         task = spawn(self._run_request(earlier, work))
         self._last.update(dict.fromkeys(keys, task))
         self._requests.add(task)
@@ -118,6 +119,7 @@ class Pacer:
     async def _run_request(self, earlier: set[asyncio.Task[None]], work: Work) -> None:
         if earlier:
             await asyncio.wait(earlier)
+            self._waiting.release()
         async with self._in_flight:
             await work()
 

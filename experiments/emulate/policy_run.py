@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 _MOST_FAILURES_LOGGED = 100
 # Linux holds an acknowledgement back for about 0.04 s.
 _DELAYED_ACK_SECONDS = 0.1
+# How far requests may get out of order, as a share of the objects that the smallest cache holds.
+_DISORDER = 0.1
 
 
 class PolicyRun:
@@ -72,7 +74,7 @@ class PolicyRun:
             or any(map(names_caches, members))
         )
         self._pacer = Pacer(
-            scenario.workload.pace, scenario.emulation.concurrency, in_order=self._shares_caches
+            scenario.workload.pace, scenario.emulation.concurrency, self._most_overtaken()
         )
         self._failures = 0
         self._interval = Interval.starting(0, len(network.nodes), routing.assigns_objects)
@@ -168,6 +170,17 @@ class PolicyRun:
             await self._pacer.request(time, self._order_keys(node, obj), request)
             self._interval.end = time
         return True
+
+    def _most_overtaken(self) -> int | None:
+        """Overtaking bunches up the requests for popular objects, and so adds hits at a cache
+        that stores what other nodes ask for. A holder that only answers is hardly affected."""
+        if not self._shares_caches:
+            return None
+        if self._routing.relays or not self._routing.uses_directory:
+            return 0
+        setting = self._experiment.setting
+        smallest = min(filter(None, setting.capacities), default=0)
+        return int(_DISORDER * smallest / setting.catalog.mean_size)
 
     def _order_keys(self, node: int, obj: int) -> list[tuple[str, int]]:
         """Requests that could change each other's outcome keep their order at any pace."""
