@@ -5,6 +5,7 @@ The run's own users count what they receive. A visitor does not, so its daemon c
 
 from __future__ import annotations
 
+from collections import deque
 from time import monotonic
 
 import msgspec
@@ -31,9 +32,13 @@ class Visits:
         self.zero = monotonic()
         # Long responses that have not ended yet.
         self.under_way = 0
-        # Two lists, and one `Visit` for equal hits, since this is done for every request.
-        self.times: list[float] = []
-        self.visits: list[Visit] = []
+        # Two queues, and one `Visit` for equal hits, since this is done for every request.
+        self.times: deque[float] = deque()
+        self.visits: deque[Visit] = deque()
+
+    def keep_none(self) -> None:
+        """For a daemon whose record nobody will take."""
+        self.times, self.visits = deque(maxlen=0), deque(maxlen=0)
 
     def add(self, time: float, visit: Visit) -> None:
         self.times.append(time)
@@ -41,5 +46,6 @@ class Visits:
 
     def take(self) -> list[tuple[float, Visit]]:
         taken = list(zip(self.times, self.visits))
-        self.times, self.visits = [], []
+        self.times.clear()
+        self.visits.clear()
         return taken

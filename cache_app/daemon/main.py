@@ -51,6 +51,8 @@ class DaemonSpec(msgspec.Struct):
     has_apps: bool
     # Whether the controller must be asked for each rule.
     steers_on_demand: bool
+    # Whether the run counts the requests of programs such as curl at this node.
+    is_visited: bool
 
 
 class Daemon:
@@ -92,6 +94,8 @@ class Daemon:
         inquirer = Inquirer(next_cache, origin, spec.queueing_seconds)
         front = Front(node, self._cache, spec.site, spec.names, inquirer)
         self._visits = front.visits
+        if not spec.is_visited:
+            self._visits.keep_none()
         limits = Limits().longer_by(spec.queueing_seconds)
         await serve(listen_for_content(addresses.HTTP_PORT), front.handle, limits, front.heeded)
         if node.is_idle:

@@ -23,7 +23,10 @@ _SECRET_BYTES = 16
 
 
 class Daemons:
-    """Those of the experiment's policy at this position."""
+    """Those of the experiment's policy at this position.
+
+    `visited` are the nodes that programs such as curl may ask.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,9 @@ class Daemons:
         hosts: Hosts,
         folder: Path,
         steers_on_demand: bool,
+        visited: set[int],
     ) -> None:
+        self.visited = visited
         self._steers_on_demand = steers_on_demand
         self._experiment = experiment
         self._position = position
@@ -68,6 +73,7 @@ class Daemons:
             shares_connections=experiment.shares_connections,
             has_apps=bool(experiment.scenario.emulation.apps),
             steers_on_demand=self._steers_on_demand,
+            is_visited=node in self.visited,
         )
         await self.call(node, "start", codec.encode(spec))
 

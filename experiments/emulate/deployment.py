@@ -41,10 +41,8 @@ class Deployment:
         policy: Policy,
         controller: Controller,
         daemons: Daemons,
-        visited: set[int],
         programs: Programs,
     ) -> None:
-        """`visited` are the nodes that programs such as curl may ask."""
         self.programs = programs
         self.experiment = experiment
         self.policy = policy
@@ -59,7 +57,7 @@ class Deployment:
         self._daemons = daemons
         self._nodes = experiment.setting.network.nodes
         self._killed = KilledDaemons()
-        self._visited = visited
+        self._visited = daemons.visited
         self._zero: float | None = None
         # Those that the daemons have handed over, until they are counted.
         self._visits: list[Visited] = []

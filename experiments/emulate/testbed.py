@@ -81,10 +81,10 @@ class Testbed:
             await self._restart_apps()
         policy = spec.create()
         on_demand = not is_open and _may_steer_on_demand(experiment, setting.routing(policy))
-        daemons = Daemons(experiment, position, self.hosts, self._folder, on_demand)
-        visited = setting.network.nodes if is_open else {c.node for c in experiment.clients}
+        visited = set(setting.network.nodes if is_open else (c.node for c in experiment.clients))
+        daemons = Daemons(experiment, position, self.hosts, self._folder, on_demand, visited)
         programs = Programs(experiment, position, self.hosts, self._processes)
-        deployment = Deployment(experiment, policy, controller, daemons, set(visited), programs)
+        deployment = Deployment(experiment, policy, controller, daemons, programs)
         # A router needs a process only to ask on its visitors' behalf.
         nodes = [n for n in setting.network.nodes if n in visited or n not in deployment.routers]
         await asyncio.gather(

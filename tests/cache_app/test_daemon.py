@@ -24,6 +24,7 @@ from cachelab.cache_app.node import Node, NodeSpec
 from cachelab.cache_app.policies.registry import PolicySpec
 from cachelab.cache_app.rpc import codec
 from cachelab.cache_app.site import Site
+from cachelab.cache_app.visits import Visit, Visits
 from cachelab.topos.addresses import Role
 from tests.helpers import wait_until
 
@@ -214,3 +215,13 @@ def test_a_bad_request_is_refused_and_the_daemon_goes_on(lab, data, status):
     port = lab.cache()
     assert exchange_raw(port, data).startswith(b"HTTP/1.1 %d" % status)
     assert ask(port)[2] == WHOLE
+
+
+@pytest.mark.parametrize("is_visited", [True, False])
+def test_visits_are_kept_only_where_the_run_takes_them(is_visited):
+    visits = Visits()
+    if not is_visited:
+        visits.keep_none()
+    for time in range(3):
+        visits.add(time, Visit(time, 1))
+        assert visits.take() == [(time, Visit(time, 1))] * is_visited
