@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 _MOST_FAILURES_LOGGED = 100
 # Linux holds an acknowledgement back for about 0.04 s.
 _DELAYED_ACK_SECONDS = 0.1
-# How far requests may get out of order, as a share of the objects that the smallest cache holds.
-_DISORDER = 0.1
+# One request may wait its turn for so many objects that the smallest cache holds.
+_OBJECTS_PER_WAITING = 8
 
 
 class PolicyRun:
@@ -180,7 +180,7 @@ class PolicyRun:
             return 0
         setting = self._experiment.setting
         smallest = min(filter(None, setting.capacities), default=0)
-        return int(_DISORDER * smallest / setting.catalog.mean_size)
+        return max(0, int(smallest / setting.catalog.mean_size) // _OBJECTS_PER_WAITING - 1)
 
     def _order_keys(self, node: int, obj: int) -> list[tuple[str, int]]:
         """Requests that could change each other's outcome keep their order at any pace."""
