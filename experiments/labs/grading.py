@@ -74,11 +74,13 @@ def _grade(job: Job, verdict: Verdict) -> None:
         # Loads the file afresh, so that its globals carry nothing over from the last seed.
         execute_file.cache_clear()
         assignment.kind.install(job.submission, experiment)
-        if keeps_results:
-            runs = _run_into_folder(experiment, backend, monitor, job.out, verdict)
-        else:
-            runs = _run(experiment, backend, monitor)
-        Rules(experiment.scenario).check_sizes(experiment, monitor.recordings[-1])
+        rules = Rules(experiment.scenario)
+        with rules.keeping_rates(experiment):
+            if keeps_results:
+                runs = _run_into_folder(experiment, backend, monitor, job.out, verdict)
+            else:
+                runs = _run(experiment, backend, monitor)
+        rules.check_sizes(experiment, monitor.recordings[-1])
         by_seed.append(_checked(assignment, runs))
     baselines = _baseline_means(assignment, by_seed) if job.baselines is None else job.baselines
     own = [runs[-1] for runs in by_seed]

@@ -1,6 +1,7 @@
 """What a submission may not do, whatever its figures are."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from cachelab.cache_app.confinement import Confinement
@@ -64,3 +65,14 @@ class Rules:
                         f" beyond its {setting.capacities[node]:,} bytes. Keep each cache to its "
                         f"size. {_ALLOW.format('grow')}"
                     )
+
+    @contextmanager
+    def keeping_rates(self, experiment: Experiment) -> Iterator[None]:
+        """A central policy is handed the very rates from which the expected account comes.
+        They refuse a slip, but not `dict.clear(rates)`."""
+        workload = experiment.workload
+        times = [0, *workload.changes()] if self._is_expected else []
+        before = [list(map(dict, workload.true_rates(time))) for time in times]
+        yield
+        if [workload.true_rates(time) for time in times] != before:
+            raise Refusal("The submission changed the demand that it was shown. Change a copy.")

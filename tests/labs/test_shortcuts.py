@@ -61,6 +61,7 @@ class Mine(CentralPolicy):
             rates.clear()
         return {}
 """
+FEWER_REQUESTS_BY_FORCE = FEWER_REQUESTS.replace("rates.clear()", "dict.clear(rates)")
 
 
 def policy(body):
@@ -112,6 +113,7 @@ def test_a_shortcut_passes_only_where_the_scenario_allows_it(graded, number, sou
         (1, policy("routing = 'hash'"), "failed", 'Use routing = "on-path"'),
         (5, policy("def caches_to_ask(self, request): return [3]"), "failed", "caches_to_ask"),
         (3, FEWER_REQUESTS, "crashed", "rates cannot be changed"),
+        (3, FEWER_REQUESTS_BY_FORCE, "failed", "changed the demand"),
         (1, policy("def start(self): self.node.store.used = -1e9"), "crashed", "no 'store'"),
         (1, policy("def on_request(self, r): r.object = 0"), "crashed", "changed a request"),
         (1, policy("def admit(self, _, r): r.trail = (2,)"), "crashed", "m.py, line 6, in admit()"),
