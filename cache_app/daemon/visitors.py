@@ -214,8 +214,8 @@ class Visitors:
                 raise
 
         def end() -> None:
-            self.visits.under_way -= 1
             record(sent)
+            self.visits.under_way -= 1
 
         self.visits.under_way += 1
         return Stream(len(body), blocks(), end)

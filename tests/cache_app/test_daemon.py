@@ -83,6 +83,8 @@ class Lab:
             self.loop.call_soon_threadsafe(server.close)
         self.loop.call_soon_threadsafe(self.loop.stop)
         self.thread.join()
+        # Closing destroys the tasks that the stop cut short, which is no fault of a daemon's.
+        self.loop.set_exception_handler(lambda *_: None)
         self.loop.close()
 
 
