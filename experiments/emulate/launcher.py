@@ -159,7 +159,7 @@ class _Follower:
     ) -> None:
         self._notes = notes
         self.is_done = False
-        self._is_interrupted = False
+        self._interrupts = self._interrupts_passed = 0
         self.error: str | None = None
         self._connection = connection
         self._monitor = monitor
@@ -167,7 +167,7 @@ class _Follower:
         self._calls = Calls(connection.sendall, self._dispatch)
 
     def note_interrupt(self, *_: object) -> None:
-        self._is_interrupted = True
+        self._interrupts += 1
 
     def follow(self, context: bytes, job: bytes) -> None:
         has_asked_to_stop = False
@@ -178,8 +178,8 @@ class _Follower:
                     self._calls.call("stop")
                     has_asked_to_stop = True
                 self._notes.show_if_due()
-                if self._is_interrupted:
-                    self._is_interrupted = False
+                while self._interrupts_passed < self._interrupts:
+                    self._interrupts_passed += 1
                     self._calls.call("interrupt")
                 if select.select([self._connection], [], [], _STOP_CHECK_SECONDS)[0]:
                     data = self._connection.recv(_READ_BYTES)

@@ -97,6 +97,13 @@ def test_in_front_of_a_server_only_what_may_be_shared_is_cached(tmp_path):
     assert cache_status(tmp_path / "error.head") == '"n2"; fwd=bypass; fwd-status=500'
 
 
+def test_a_command_that_a_host_cannot_take_is_refused_and_the_others_go_on(tmp_path):
+    done = shell(tmp_path, "", f"n1 echo {'a' * 5000}", "n1 kill -9 $$", "n2 echo still here")
+    assert (done.returncode, done.stdout.split()) == (1, ["still", "here"])
+    assert "too long for a terminal" in done.stderr
+    assert "the shell of h2 has ended" in done.stderr
+
+
 def test_a_piped_mistake_is_named_and_fails_the_shell(tmp_path):
     done = shell(tmp_path, "", "n22 ls", "hosts")
     assert done.returncode == 1

@@ -16,8 +16,9 @@ class Terminal:
     def __init__(self, folder):
         environment = {k: v for k, v in os.environ.items() if k != "DISPLAY"} | {"TERM": "dumb"}
         self.folder = folder
+        text = {"encoding": "utf-8", "codec_errors": "replace"}
         self.shell = pexpect.spawn(
-            CACHELAB, ["shell", "s.toml"], 90, cwd=folder, env=environment, encoding="utf-8"
+            CACHELAB, ["shell", "s.toml"], 90, cwd=folder, env=environment, **text
         )
         self.shell.delaybeforesend = None
         self.shell.setwinsize(50, 300)
@@ -34,18 +35,27 @@ class Terminal:
 
 
 @pytest.fixture(scope="module")
-def terminal(tmp_path_factory):
+def terminals(tmp_path_factory):
     folder = tmp_path_factory.mktemp("terminal")
     (folder / "links.csv").write_text("source,target\nn0,New York\nNew York,n2\n")
     (folder / "s.toml").write_text(
         'topology = { source = "links.csv", origin = "n0" }\npolicy = [{ name = "nrr" }]'
     )
-    terminal = Terminal(folder)
-    with contextlib.closing(terminal.shell):
-        yield terminal
-        terminal.shell.sendeof()
-        terminal.shell.expect(pexpect.EOF)
-    assert terminal.shell.exitstatus == 0
+    terminals = [Terminal(folder)]
+    yield terminals
+    with contextlib.closing(terminals[-1].shell) as shell:
+        shell.sendeof()
+        shell.expect(pexpect.EOF)
+    assert shell.exitstatus == 0
+
+
+@pytest.fixture
+def terminal(terminals):
+    """The tests share one. If a test leaves it stuck, the next gets another."""
+    yield terminals[-1]
+    if terminals[-1].shell.after != PROMPT:
+        terminals[-1].shell.close()
+        terminals.append(Terminal(terminals[-1].folder))
 
 
 def test_every_host_reaches_every_other_until_a_link_is_cut(terminal):
@@ -90,27 +100,63 @@ def test_curl_counts_in_both_accounts(terminal):
 
 
 @pytest.mark.parametrize(
-    ("command", "sign", "presses"),
+    ("command", "sign"),
     [
-        ("n0 ping n2", "icmp_seq", 1),
-        ("iperf", "testing TCP", 1),
-        ("sh echo be''gun; sleep 900", "begun", 1),
-        ("sh trap '' INT; echo be''gun; sleep 900", "begun", 2),
-        ("n0 sh -c \"trap '' INT; echo be''gun; sleep 900\"", "begun", 2),
-        ("px import time; print('be' 'gun', flush=True); time.sleep(900)", "begun", 1),
-        ("source script", "icmp_seq", 1),
+        ("n0 ping n2", "icmp_seq"),
+        ("iperf", "testing TCP"),
+        ("sh echo be''gun; while sleep 1; do :; done", "begun"),
+        ("px import time; print('be' 'gun', flush=True); time.sleep(900)", "begun"),
+        ("source script", "icmp_seq"),
     ],
 )
-def test_ctrl_c_ends_any_command(terminal, command, sign, presses):
+def test_ctrl_c_ends_any_command(terminal, command, sign):
     (terminal.folder / "script").write_text("# twice\nn0 ping n2\nn0 ping n2\n")
     terminal.shell.sendline(command)
     terminal.shell.expect_exact(sign)
     terminal.shell.sendintr()
-    if presses > 1:
-        assert terminal.shell.expect_exact([PROMPT, pexpect.TIMEOUT], 0.5) == 1
-        terminal.shell.sendintr()
     assert "Results" not in terminal.until_prompt()
     assert terminal.run("n0 echo still here") == "still here\n"
+
+
+@pytest.mark.parametrize("place", ["sh", "n0", "s1"])
+def test_a_second_ctrl_c_kills_a_stubborn_program_and_spares_the_background(terminal, place):
+    (terminal.folder / "stubborn").write_text(
+        "trap 'echo ignored' INT; echo begun; while :; do sleep 1; done"
+    )
+    terminal.run(f"{place} sleep 900 & echo $! > background")
+    # Whether the program or the prompt is quicker differs from one time to the next.
+    for _ in range(5):
+        terminal.shell.sendline(f"{place} sh stubborn")
+        for sign in "begun", "ignored":
+            terminal.shell.expect_exact(sign)
+            terminal.shell.sendintr()
+        terminal.until_prompt()
+        assert terminal.run(f"{place} echo still here") == "still here\n"
+    assert "State:\tS" in terminal.run("sh cat /proc/$(cat background)/status")
+
+
+def test_a_program_on_a_node_reads_the_keyboard(terminal):
+    terminal.shell.sendline("n0 echo be''gun; read word; echo \"<$word>\"")
+    terminal.shell.expect_exact("begun")
+    assert terminal.run("typed").endswith("<typed>\n")
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        (r"printf 'a\177'; sh -c 'echo b'", "ab\n"),
+        (r"printf '\001a\n'", "\x01a\n"),
+        (r"printf 'Z\374rich\n'", "Z\ufffdrich\n"),
+        ("env | grep -c ^PS1=", "1\n"),
+        ('echo "hello!there"', "hello!there\n"),
+        ("seq 20000", "".join(f"{number + 1}\n" for number in range(20000))),
+    ],
+    ids=["prompt byte", "pid byte", "latin-1", "prompt text", "history", "long"],
+)
+def test_no_output_passes_for_the_end_of_a_command(terminal, command, shown):
+    assert terminal.run(f"n0 {command}") == shown
+    assert terminal.run("n0 echo next") == "next\n"
+    assert terminal.run("py h1.cmd('echo Mininet').strip()") == "Mininet\n"
 
 
 def test_ctrl_c_at_the_prompt_forgets_the_line(terminal):
@@ -147,6 +193,8 @@ def test_tab_completes_commands_and_nodes(terminal):
         ("iperfudp fast n0 n2", "is no rate"),
         ("source missing", "Check the path"),
         ("n0", "say what to run"),
+        ("n0 exit", "write `exit` alone"),
+        ("n0 echo 'open", "unexpected EOF"),
     ],
 )
 def test_the_other_commands_work_or_say_why_not(terminal, command, words):

@@ -11,8 +11,6 @@ import signal
 import subprocess
 import threading
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
 from cachelab.topos.support.errors import InputError
 
@@ -66,23 +64,6 @@ class Foreground:
         self.check()
         return (output or b"").decode(errors="replace")
 
-    @contextlib.contextmanager
-    def on_node(self, node: Any) -> Iterator[None]:
-        """For a command in the shell of a Mininet node. What runs in its background is spared."""
-        before = _children(node.pid)
-
-        def end() -> None:
-            node.sendInt()
-            doomed = _children(node.pid) - before if self.interrupts > 1 else set()
-            while doomed:
-                pid = doomed.pop()
-                doomed |= _children(pid)
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
-
-        with self.ended_by(end):
-            yield
-
     def call(self, work: Callable[[], None]) -> None:
         """For the user's own Python. If that is in a sleep, it ends on waking."""
         has_ended = threading.Event()
@@ -101,9 +82,3 @@ class Foreground:
                 ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
             )
         self.check()
-
-
-def _children(pid: int) -> set[int]:
-    with contextlib.suppress(OSError):
-        return set(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
-    return set()

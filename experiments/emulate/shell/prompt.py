@@ -25,12 +25,15 @@ from .commands import words_of
 from .foreground import Interrupted
 from .habits import Habits, require_tool
 from .load import BackgroundLoad
+from .node_command import NodeCommand
 
 _WORD = r""""[^"]*"|'[^']*'|\S+"""
 _FIRST_WORD = re.compile(rf"\s*({_WORD})\s*(.*)")
 # Their arguments are hosts, so a node's name there stands for its address.
 _NETWORK_TOOLS = {"ping", "traceroute", "tracepath", "mtr", "iperf", "iperf3", "nc", "telnet"}
 _MOST_NESTED_FILES = 20
+# No proxy of the real machine can be reached from a host. A stray Ctrl-D must not end its shell.
+_HOST_SETUP = "unset {http,https,all,no}_proxy ALL_PROXY NO_PROXY; set -o ignoreeof"
 
 
 class Prompt(Habits, CLI):  # type: ignore[misc]
@@ -67,15 +70,10 @@ class Prompt(Habits, CLI):  # type: ignore[misc]
             handler.setStream(sys.stdout)
         lg.setLogLevel("output")
         for host in self.mn.hosts:
-            # No proxy of the real machine can be reached from here.
-            host.cmd(
-                f"cd {shlex.quote(folder)}; unset {{http,https,all,no}}_proxy ALL_PROXY NO_PROXY"
-            )
+            host.cmd(f"cd {shlex.quote(folder)}; {_HOST_SETUP}")
         # It has no one address, so `py net.pingAll()` must pass it by.
         self.mn.hosts.remove(self.mn[USERS])
-        # Mininet passes what it reads to a running command, which must not eat piped lines.
-        silent, self._never_written = os.pipe()
-        CLI.__init__(self, self.mn, stdin=sys.stdin if self._is_terminal else os.fdopen(silent))
+        CLI.__init__(self, self.mn)
 
     def interrupt(self) -> None:
         """Ctrl-C. It runs in another thread than the prompt."""
@@ -138,12 +136,11 @@ class Prompt(Habits, CLI):  # type: ignore[misc]
             raise InputError(f"{name!r} is neither a command nor a node. {hint}")
         elif not command:
             raise InputError(f"say what to run there, as in `{name} ip address`.")
+        elif command.split()[0] == "exit":
+            raise InputError(f"{name} needs its shell. To stop the network, write `exit` alone.")
         else:
             require_tool(command.split()[0])
-            node = self.mn[host]
-            node.sendCmd(self._with_addresses(command))
-            with self._foreground.on_node(node):
-                self.waitForNode(node)
+            NodeCommand(self.mn[host], self._foreground).run(self._with_addresses(command))
 
     def do_hosts(self, _: str) -> None:
         """hosts: list each node's name with its host and switch."""
