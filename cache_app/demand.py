@@ -5,28 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import Any, NoReturn
-
-
-class TrueRates(dict[int, float]):
-    """A workload's rates. Nodes, policies and accounts share them, so none may change them."""
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("the true rates cannot be changed. Change a copy: dict(rates)")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """So that the `copy` module makes a plain dictionary."""
-        return dict, (dict(self),)
 
 
 class Demand:
     """One node's requests per second for each object: counted over a window, or told."""
 
-    def __init__(self, tick: float, window: float) -> None:
+    def __init__(self, tick: float, window: float, copies_true_rates: bool = False) -> None:
         self.rates: Mapping[int, float] = {}
+        self._copies_true_rates = copies_true_rates
         self.current: Counter[int] = Counter()
         # The time over which `rates` were counted, and for which they are likely to hold.
         self.seconds = self.stay = window
@@ -43,10 +29,14 @@ class Demand:
         self, tick_number: int, true_rates: Mapping[int, float] | None, ticks: int = 1
     ) -> None:
         """Takes the true rates if given, else moves the window on. No traffic precedes tick 0."""
-        if true_rates is not None:
+        if true_rates is None:
+            if tick_number:
+                self._close(ticks)
+        elif not self._copies_true_rates:
             self.rates = true_rates
-        elif tick_number:
-            self._close(ticks)
+        # Policies notice new demand by its identity.
+        elif self.rates != true_rates:
+            self.rates = dict(true_rates)
 
     def refresh(self) -> None:
         """Called before a plan. A window of seconds has moved on by itself."""

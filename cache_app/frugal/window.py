@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from ..catalog import Catalog
 from ..demand import Demand
-from ..policies.base import ScheduledPolicy, is_frugal
+from ..policies.base import ScheduledPolicy, is_built_in, is_frugal
 
 # The window holds this many requests for each object that fits the cache, and never fewer.
 _REQUESTS_PER_OBJECT, _LEAST_WINDOW = 100, 1000
@@ -28,7 +28,8 @@ _LEAST_VARIANCE = 20.0
 def demand_for(policy: ScheduledPolicy, catalog: Catalog, capacity: int) -> Demand:
     if is_frugal(policy) and not policy.window:
         return RequestWindow(policy.tick, catalog, capacity)
-    return Demand(policy.tick, policy.window)
+    # Nodes, runs and accounts share the true rates. Only a built-in policy is sure to leave them.
+    return Demand(policy.tick, policy.window, copies_true_rates=not is_built_in(policy))
 
 
 class RequestWindow(Demand):

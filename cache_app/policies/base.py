@@ -182,7 +182,7 @@ def watches_requests(policy: Policy) -> bool:
 
 def needs_time(policy: Policy) -> bool:
     """In emulation the time makes every request differ, so that no daemon can reuse its parsing."""
-    return policy.reads_time or not type(policy).__module__.startswith(f"{__package__}.")
+    return policy.reads_time or not is_built_in(policy)
 
 
 def names_caches(policy: Policy) -> bool:
@@ -200,6 +200,10 @@ def constant_admission(policy: Policy) -> bool | None:
 def stores_replies(policy: Policy) -> bool:
     """Whether passing traffic can change what a cache holds."""
     return overrides(policy, Policy.admit) or is_frugal(policy)
+
+
+def is_built_in(policy: Policy) -> bool:
+    return type(policy).__module__.startswith(f"{__package__}.")
 
 
 def is_frugal(policy: Policy) -> bool:

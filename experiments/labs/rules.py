@@ -68,8 +68,7 @@ class Rules:
 
     @contextmanager
     def keeping_rates(self, experiment: Experiment) -> Iterator[None]:
-        """A central policy is handed the very rates from which the expected account comes.
-        They refuse a slip, but not `dict.clear(rates)`."""
+        """The expected account comes from the true rates, which a cheat can dig out."""
         workload = experiment.workload
         times = [0, *workload.changes()] if self._is_expected else []
         before = [list(map(dict, workload.true_rates(time))) for time in times]

@@ -9,8 +9,6 @@ import numpy as np
 from msgspec.structs import asdict, replace
 from numpy.typing import NDArray
 
-from cachelab.cache_app.demand import TrueRates
-
 from ..model.experiment import Experiment
 from ..workloads import Poisson, ShotNoise, Trace, Workload
 from ..workloads.batch import BATCH_SIZE, Batch
@@ -76,7 +74,7 @@ class _SameShotNoise(ShotNoise):
     def true_rates(self, time: float) -> list[Mapping[int, float]]:
         # Sorted, or the order would give away the old numbers.
         return [
-            TrueRates(sorted(zip(self.new[list(rates)].tolist(), rates.values(), strict=True)))
+            dict(sorted(zip(self.new[list(rates)].tolist(), rates.values(), strict=True)))
             for rates in self.original.true_rates(time)
         ]
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from cachelab.cache_app.demand import TrueRates
 from cachelab.cache_app.policies import Policy
 from cachelab.cache_app.policies.base import ScheduledPolicy
 
@@ -34,7 +33,7 @@ class Oracle:
         setting, rates = self._setting, list(by_user)
         sums: dict[int, defaultdict[int, float]] = {}
         for router in sorted(setting.network.routers):
-            rates[router], servers = TrueRates(), {}
+            rates[router], servers = {}, {}
             for obj, rate in by_user[router].items():
                 way = setting.catalog.producer(obj), self._routing.responsible_cache(obj)
                 if way not in servers:
@@ -44,5 +43,5 @@ class Oracle:
                         sums[cache] = defaultdict(float, by_user[cache])
                     sums[cache][obj] += rate
         for cache, demand in sums.items():
-            rates[cache] = TrueRates(sorted(demand.items()))
+            rates[cache] = dict(sorted(demand.items()))
         return rates

@@ -9,8 +9,6 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachelab.cache_app.demand import TrueRates
-
 from .arrivals import Counts, Intensity
 from .batch import BATCH_SIZE, Batch
 
@@ -42,7 +40,7 @@ class Phase(msgspec.Struct, dict=True):
         by_kind = {}
         for pattern, rate in set(kinds):
             row = (self.popularity[pattern] * rate).tolist()
-            by_kind[pattern, rate] = TrueRates(item for item in enumerate(row) if item[1])
+            by_kind[pattern, rate] = {obj: share for obj, share in enumerate(row) if share}
         return [by_kind[kind] for kind in kinds]
 
     def batches(self, end: float, random: np.random.Generator) -> Iterator[Batch]:

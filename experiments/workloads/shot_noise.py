@@ -11,8 +11,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cachelab.cache_app.demand import TrueRates
-
 from .arrivals import Counts, Intensity, Vector
 from .batch import Batch
 from .poisson import bounds
@@ -61,9 +59,7 @@ class ShotNoise(msgspec.Struct, tag="shot-noise", dict=True):
         alive = np.sort(self._by_birth[0][oldest[0] : end[0]])
         shares = self.volumes[alive] * self.duration / self._volume_by_time[1][-1]
         by_rate = {
-            rate: TrueRates(
-                zip(alive.tolist(), (shares * rate).tolist(), strict=True) if rate else ()
-            )
+            rate: dict(zip(alive.tolist(), (shares * rate).tolist(), strict=True) if rate else ())
             for rate in set(self.node_rates)
         }
         return [by_rate[rate] for rate in self.node_rates]

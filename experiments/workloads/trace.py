@@ -8,8 +8,6 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cachelab.cache_app.demand import TrueRates
-
 from .batch import BATCH_SIZE, Batch
 from .spool import Records, read_records
 
@@ -74,4 +72,4 @@ class Trace(msgspec.Struct, tag="trace", dict=True, weakref=True):
         rates: list[dict[int, float]] = [{} for _ in range(self.node_count)]
         for node, obj in sorted(counts):
             rates[node][obj] = counts[node, obj] / self.duration
-        return list(map(TrueRates, rates))
+        return list(rates)

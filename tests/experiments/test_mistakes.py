@@ -129,13 +129,26 @@ WORKLOADS = [{"kind": "zipf"}, {"kind": "shot-noise"}, {"file": "keys.txt"}]
 
 
 @pytest.mark.parametrize("workload", WORKLOADS)
-@pytest.mark.parametrize("change", ["rates.clear()", "rates[0] = 1", "rates |= {0: 1}"])
-def test_the_true_rates_cannot_be_changed(policy_file, write, monkeypatch, workload, change):
-    monkeypatch.chdir(write("keys.txt", "a\nb\na\n").parent)
-    lines = ['demand = "oracle"', "def placement(self):", "    rates = self.node.demand()"]
-    name = policy_file("PeriodicPolicy", *lines, f"    {change}")
-    with pytest.raises(RunError, match=r"mine\.py, line 6.*Change a copy"):
-        run({"workload": {"duration": 3, **workload}}, backend="simulate", policies=name, out=False)
+def test_a_policy_may_use_up_the_true_rates(policy_file, write, monkeypatch, workload):
+    monkeypatch.chdir(write("keys.txt", "a\nb\na\n" * 50).parent)
+    scenario = {"workload": {"duration": 3, **workload}, "caches": {"size": 1}}
+    scenario["policy"] = [{"name": "lfu", "demand": "oracle"}]
+
+    def metrics(rates):
+        name = policy_file(
+            "PeriodicPolicy",
+            'demand = "oracle"',
+            "def placement(self):",
+            f"    rates = {rates}",
+            "    return sorted(list(rates), key=rates.pop)[-1:]",
+        )
+        policies = [{"name": name}, *scenario["policy"]]
+        runs = run(scenario | {"policy": policies}, backend="simulate", out=False).runs
+        return [each["metrics"] for each in runs]
+
+    with_copy = metrics("dict(self.node.demand())")
+    assert metrics("self.node.demand()") == with_copy
+    assert all(each["hit_ratio"] > 0 for each in with_copy)
 
 
 def test_a_planner_s_own_sums_reach_no_other_policy(policy_file):
@@ -143,12 +156,15 @@ def test_a_planner_s_own_sums_reach_no_other_policy(policy_file):
         "CentralPolicy",
         'demand = "oracle"',
         "def place(self, network, demand):",
-        "    import copy",
-        "    for left in (demand[0].copy(), copy.copy(demand[0]), copy.deepcopy(demand)[0]):",
+        "    for left in demand:",
         "        left.clear()",
         "    network.capacities[:] = [0] * len(network.capacities)",
         "    return {}",
     )
-    after, alone = simulate([name, "lce"]).runs[-1], simulate("lce").runs[-1]
+    told = {"name": "lfu", "demand": "oracle"}
+    after, alone = (
+        run({"policy": [*before, told]}, backend="simulate", out=False).runs[-1]
+        for before in ([{"name": name}], [])
+    )
     assert after["metrics"] == alone["metrics"]
     assert alone["metrics"]["hit_ratio"] > 0

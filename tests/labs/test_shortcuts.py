@@ -61,7 +61,9 @@ class Mine(CentralPolicy):
             rates.clear()
         return {}
 """
-FEWER_REQUESTS_BY_FORCE = FEWER_REQUESTS.replace("rates.clear()", "dict.clear(rates)")
+FEWER_REQUESTS_BY_FORCE = FEWER_REQUESTS.replace(
+    "in demand:", "in __import__('sys')._getframe(1).f_locals['true_rates']:"
+)
 
 
 def policy(body):
@@ -112,7 +114,6 @@ def test_a_shortcut_passes_only_where_the_scenario_allows_it(graded, number, sou
         (2, LARGE_FOR_A_MOMENT.format("float('nan')"), "failed", "enlarge the cache at n0"),
         (1, policy("routing = 'hash'"), "failed", 'Use routing = "on-path"'),
         (5, policy("def caches_to_ask(self, request): return [3]"), "failed", "caches_to_ask"),
-        (3, FEWER_REQUESTS, "crashed", "rates cannot be changed"),
         (3, FEWER_REQUESTS_BY_FORCE, "failed", "changed the demand"),
         (1, policy("def start(self): self.node.store.used = -1e9"), "crashed", "no 'store'"),
         (1, policy("def on_request(self, r): r.object = 0"), "crashed", "changed a request"),
@@ -137,6 +138,13 @@ def test_a_broken_rule_is_named(graded, number, source, status, message):
 def test_changing_the_sizes_that_a_policy_is_shown_gains_nothing(graded, body):
     (finding,) = graded(1, policy(body)).checks
     assert finding.value == finding.baseline_value
+
+
+def test_a_planner_that_empties_the_demand_is_graded_on_all_of_it(graded):
+    idle = FEWER_REQUESTS.replace("rates.clear()", "pass")
+    verdict = graded(3, FEWER_REQUESTS)
+    assert verdict.checks
+    assert (verdict.status, verdict.checks) == ("failed", graded(3, idle).checks)
 
 
 def test_using_up_the_demand_changes_only_the_policys_copy(graded):
