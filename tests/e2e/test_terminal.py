@@ -7,7 +7,7 @@ import re
 import pexpect
 import pytest
 
-from tests.helpers import CACHELAB
+from tests.helpers import CACHELAB, wait_until
 
 PROMPT = "cachelab> "
 
@@ -133,6 +133,23 @@ def test_a_second_ctrl_c_kills_a_stubborn_program_and_spares_the_background(term
         terminal.until_prompt()
         assert terminal.run(f"{place} echo still here") == "still here\n"
     assert "State:\tS" in terminal.run("sh cat /proc/$(cat background)/status")
+
+
+def test_a_third_ctrl_c_leaves_a_busy_node_to_itself(terminal):
+    loop = "until [ -e done ]; do [ $hit ] && hit= && echo ig''nored; done"
+    terminal.shell.sendline(f"n2 trap hit=1 INT; echo be''gun; {loop}; trap - INT")
+    for sign in "begun", "ignored", "ignored":
+        terminal.shell.expect_exact(sign)
+        terminal.shell.sendintr()
+    assert "h3 ignores Ctrl-C" in terminal.until_prompt()
+    terminal.run("sh touch done")
+    assert terminal.run("n2 echo back") == "back\n"
+
+
+def test_what_py_left_running_does_not_block_its_node(terminal):
+    terminal.run("py h1.sendCmd('sh -c \": > began; exec sleep 900\"')")
+    wait_until((terminal.folder / "began").exists)
+    assert terminal.run("n0 echo free").endswith("free\n")
 
 
 def test_a_program_on_a_node_reads_the_keyboard(terminal):

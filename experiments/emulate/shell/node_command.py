@@ -31,7 +31,7 @@ _MININETS_PROMPT = (rb"\177", b"\x7f")
 _CHECK_SECONDS = 0.05
 _FIRST_PATIENCE_SECONDS = 0.5
 # A terminal drops the rest of a longer line.
-_LONGEST_LINE = 4095
+_LONGEST_LINE = 4094
 _READ_BYTES = 65536
 _ERASE_LINE = b"\x15"
 
@@ -79,7 +79,8 @@ class NodeCommand:
             patience *= 2
 
     def _type(self, line: bytes) -> None:
-        os.write(self._node.master, _ERASE_LINE + line + b"\n")
+        # A shell that is still busy with a Ctrl-C may lose the first character.
+        os.write(self._node.master, _ERASE_LINE + b" " + line + b"\n")
 
     def _show_until(self, end: bytes, keyboard: list[int], deadline: float = float("inf")) -> bool:
         poller, terminal = select.poll(), self._node.master
