@@ -13,6 +13,7 @@ from cachelab.topos.paths import Paths
 from .catalog import Catalog
 from .confinement import Confinement
 from .policies import NetworkView, Policy
+from .policies.base import is_built_in
 from .policies.routing import Routing
 from .rpc import codec
 
@@ -59,10 +60,11 @@ class Setting(msgspec.Struct, dict=True):
             return node
         return routing.next_server(self.paths, node, obj, self.catalog.producer(obj))
 
-    def view(self, purpose: str) -> NetworkView:
+    def view(self, purpose: str, policy: Policy | None = None) -> NetworkView:
         random = Random(f"{self.seed}/{purpose}")
-        # A submission gets a copy, so that it cannot change the sizes or the costs.
-        shown = codec.decode_as(codec.encode(self), Setting) if self.confinement else self
+        # A user's policy gets a copy, so that it cannot change the sizes or the costs.
+        is_trusted = not self.confinement and (policy is None or is_built_in(policy))
+        shown = self if is_trusted else codec.decode_as(codec.encode(self), Setting)
         energies = self.hop_energy, self.distance_energy
         # A planner may well count the room that is left in this list.
         return NetworkView(shown.paths, shown.catalog, list(shown.capacities), *energies, random)

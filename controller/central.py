@@ -25,7 +25,7 @@ class CentralPlanner:
     def __init__(self, policy: CentralPolicy, setting: Setting) -> None:
         self._policy = policy
         self._setting, self._routing = setting, setting.routing(policy)
-        self._view = setting.view("central")
+        self._view = setting.view("central", policy)
         self._demand = [demand_for(policy, setting.catalog, size) for size in setting.capacities]
         self._assigned: dict[int, dict[int, int]] = {}
         self._encoded: dict[int, bytes] = {}
@@ -87,7 +87,7 @@ class CentralPlanner:
         for key, placement in placements.items():
             if key not in self._setting.network.nodes:
                 raise PolicyError(f"it placed content at node {key!r}, which does not exist")
-            node, masks = int(key), to_masks(placement, self._view.catalog)
+            node, masks = int(key), to_masks(placement, self._setting.catalog)
             if node in self._setting.network.routers:
                 if masks:
                     raise PolicyError(f"it placed content at node {node}, which has no cache")

@@ -88,7 +88,8 @@ class Experiment(msgspec.Struct):
         ]
 
     def _plans(self, policy: PolicySpec) -> Sequence[Any]:
-        plans, nodes = policy.create().plan(self.setting.view("plan")), len(self.setting.capacities)
+        planner, nodes = policy.create(), len(self.setting.capacities)
+        plans = planner.plan(self.setting.view("plan", planner))
         if plans is not None and len(plans) != nodes:
             raise PolicyError(f"its plan has {len(plans)} entries for {nodes} nodes")
         return [None] * nodes if plans is None else plans

@@ -163,8 +163,8 @@ class Outcome:
         if not self.reports or any(m.name != self.policy.name for m in self.policy.members()):
             return {}
         try:
-            view = self._setting.view("summary")
-            return _published(self.policy.create().summarise(view, self.reports))
+            policy = self.policy.create()
+            return _published(policy.summarise(self._setting.view("summary", policy), self.reports))
         except Exception as error:  # noqa: BLE001 - the run's metrics must still be written
             fault = describe_fault(error)
             log.warning("%s could not summarise its reports: %s", self.policy.label, fault)

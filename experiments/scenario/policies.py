@@ -55,7 +55,7 @@ def check_policies(
 def _check(spec: PolicySpec, setting: Setting, is_expected: bool) -> None:
     try:
         policy = spec.create()
-        policy.check(setting.view("check"))
+        policy.check(setting.view("check", policy))
     except InputError:
         raise
     except Exception as error:

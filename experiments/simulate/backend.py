@@ -3,6 +3,11 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+
+from cachelab.cache_app.catalog import Catalog
+from cachelab.topos.support.errors import RunError
 
 from ..model.experiment import Experiment
 from ..model.monitor import Monitor
@@ -20,11 +25,26 @@ def simulate(experiment: Experiment, monitor: Monitor) -> None:
         recording = Recording()
         monitor.recordings.append(recording)
         started = time.monotonic()
-        with spec.reporting_faults():
+        with _keeping(experiment.setting.catalog, spec.label, recording), spec.reporting_faults():
             simulation = (FailingSimulation if experiment.outages else Simulation)(experiment, spec)
             for reached in _run_policy(experiment, simulation, recording, monitor, position):
                 monitor.progress(position, reached / experiment.workload.duration)
         recording.wall_seconds = time.monotonic() - started
+
+
+@contextmanager
+def _keeping(catalog: Catalog, label: str, recording: Recording) -> Iterator[None]:
+    """The nodes, the accounts and all policies share one catalogue, as it may be large."""
+    before = {name: copy(getattr(catalog, name)) for name in catalog.__struct_fields__}
+    try:
+        yield
+    finally:
+        changed = [name for name, value in before.items() if getattr(catalog, name) != value]
+        for name in changed:
+            setattr(catalog, name, before[name])
+    if changed:
+        recording.complete = False
+        raise RunError(f"Policy {label!r} changed self.node.catalog.{changed[0]}. Change a copy.")
 
 
 def _run_policy(

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from cachelab import InputError, RunError, run
-from tests.helpers import CACHELAB, cachelab
+from tests.helpers import CACHELAB, cachelab, read_summary
 
 HEAD = "from cachelab import *\nclass Mine({base}):\n"
 SCENARIO = 'workload.requests = 300\ncheck = [{ metric = "hit_ratio", least = 0.01 }]'
@@ -149,6 +149,41 @@ def test_a_policy_may_use_up_the_true_rates(policy_file, write, monkeypatch, wor
     with_copy = metrics("dict(self.node.demand())")
     assert metrics("self.node.demand()") == with_copy
     assert all(each["hit_ratio"] > 0 for each in with_copy)
+
+
+UNEQUAL = {"catalog": {"objects": 50, "chunks": [1, 8]}, "workload": {"duration": 3}}
+
+
+@pytest.mark.parametrize("hook", ["check", "plan", "summarise", "place"])
+def test_what_a_policy_does_to_its_network_reaches_no_other(policy_file, hook):
+    name = policy_file(
+        "CentralPolicy",
+        "def place(self, network, demand): return {}",
+        f"def {hook}(self, network, *rest):",
+        "    network.catalog.sizes.sort()",
+        "    network.paths.network.caches.clear()",
+        "    network.paths.toward(0).clear()",
+        f"    return {None if hook == 'plan' else {}}",
+    )
+    after, alone = (
+        run(UNEQUAL, backend="simulate", policies=[*before, "nrr"], out=False).runs[-1]
+        for before in ([name], [])
+    )
+    assert after["metrics"] == alone["metrics"]
+
+
+def test_a_changed_catalogue_is_an_error_and_spoils_no_earlier_run(policy_file, tmp_path):
+    name = policy_file("Policy", "def start(self): self.node.catalog.sizes.sort()")
+    with pytest.raises(
+        RunError, match=r"^Policy .Mine. changed self\.node\.catalog\.sizes\. Change a copy"
+    ):
+        run(UNEQUAL, backend="simulate", policies=["hash", name], out=tmp_path / "out")
+    earlier, *others = read_summary(tmp_path / "out")["runs"]
+    # A run that fails works out no bound.
+    unbounded = UNEQUAL | {"metrics": {"bound": False}}
+    [alone] = run(unbounded, backend="simulate", policies="hash", out=False).runs
+    assert earlier["metrics"] == alone["metrics"]
+    assert not any(other["complete"] for other in others)
 
 
 def test_a_planner_s_own_sums_reach_no_other_policy(policy_file):
