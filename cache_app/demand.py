@@ -5,14 +5,39 @@ from __future__ import annotations
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
+from types import MappingProxyType
+
+Rates = Mapping[int, float]
+# By all nodes together: about 1 GB.
+MOST_COPIED_RATES = 25_000_000
+
+
+class OwnRates:
+    """Nodes, runs and accounts share the true rates, and a user's policy might change them.
+    So at each tick it is shown a whole copy, or a read-only view if the copies would be too large.
+    Rates that have not changed stay the same object: policies notice new demand by its identity."""
+
+    def __init__(self, node_count: int) -> None:
+        self._most_copied = MOST_COPIED_RATES // node_count
+        self._true: Rates = {}
+        self._shown: Rates = {}
+
+    def of(self, true_rates: Rates) -> Rates:
+        if len(true_rates) > self._most_copied:
+            if true_rates is not self._true:
+                self._shown = MappingProxyType(true_rates)
+        elif self._shown != true_rates:
+            self._shown = dict(true_rates)
+        self._true = true_rates
+        return self._shown
 
 
 class Demand:
     """One node's requests per second for each object: counted over a window, or told."""
 
-    def __init__(self, tick: float, window: float, copies_true_rates: bool = False) -> None:
+    def __init__(self, tick: float, window: float, own: OwnRates | None = None) -> None:
         self.rates: Mapping[int, float] = {}
-        self._copies_true_rates = copies_true_rates
+        self._own = own
         self.current: Counter[int] = Counter()
         # The time over which `rates` were counted, and for which they are likely to hold.
         self.seconds = self.stay = window
@@ -29,14 +54,10 @@ class Demand:
         self, tick_number: int, true_rates: Mapping[int, float] | None, ticks: int = 1
     ) -> None:
         """Takes the true rates if given, else moves the window on. No traffic precedes tick 0."""
-        if true_rates is None:
-            if tick_number:
-                self._close(ticks)
-        elif not self._copies_true_rates:
-            self.rates = true_rates
-        # Policies notice new demand by its identity.
-        elif self.rates != true_rates:
-            self.rates = dict(true_rates)
+        if true_rates is not None:
+            self.rates = self._own.of(true_rates) if self._own else true_rates
+        elif tick_number:
+            self._close(ticks)
 
     def refresh(self) -> None:
         """Called before a plan. A window of seconds has moved on by itself."""

@@ -110,7 +110,7 @@ class Node:
         self.user_demand = Demand(1, 1)
         self.measures_demand = False
         if isinstance(policy, PeriodicPolicy):
-            self.user_demand = demand_for(policy, catalog, spec.capacity)
+            self.user_demand = demand_for(policy, catalog, spec.capacity, spec.node_count)
             self.measures_demand = policy.demand == "measured"
         self.usage = Usage()
         self._known_answers: set[type] = {bool}

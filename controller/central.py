@@ -26,7 +26,8 @@ class CentralPlanner:
         self._policy = policy
         self._setting, self._routing = setting, setting.routing(policy)
         self._view = setting.view("central", policy)
-        self._demand = [demand_for(policy, setting.catalog, size) for size in setting.capacities]
+        sizes = setting.capacities
+        self._demand = [demand_for(policy, setting.catalog, size, len(sizes)) for size in sizes]
         self._assigned: dict[int, dict[int, int]] = {}
         self._encoded: dict[int, bytes] = {}
         self._last_tick = 0

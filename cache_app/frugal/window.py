@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from ..catalog import Catalog
-from ..demand import Demand
+from ..demand import Demand, OwnRates
 from ..policies.base import ScheduledPolicy, is_built_in, is_frugal
 
 # The window holds this many requests for each object that fits the cache, and never fewer.
@@ -25,11 +25,10 @@ _MANY = 40
 _LEAST_VARIANCE = 20.0
 
 
-def demand_for(policy: ScheduledPolicy, catalog: Catalog, capacity: int) -> Demand:
+def demand_for(policy: ScheduledPolicy, catalog: Catalog, capacity: int, nodes: int) -> Demand:
     if is_frugal(policy) and not policy.window:
         return RequestWindow(policy.tick, catalog, capacity)
-    # Nodes, runs and accounts share the true rates. Only a built-in policy is sure to leave them.
-    return Demand(policy.tick, policy.window, copies_true_rates=not is_built_in(policy))
+    return Demand(policy.tick, policy.window, None if is_built_in(policy) else OwnRates(nodes))
 
 
 class RequestWindow(Demand):
