@@ -7,7 +7,6 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from types import MappingProxyType
 
-Rates = Mapping[int, float]
 # By all nodes together: about 1 GB.
 MOST_COPIED_RATES = 25_000_000
 
@@ -19,10 +18,10 @@ class OwnRates:
 
     def __init__(self, node_count: int) -> None:
         self._most_copied = MOST_COPIED_RATES // node_count
-        self._true: Rates = {}
-        self._shown: Rates = {}
+        self._true: Mapping[int, float] = {}
+        self._shown: Mapping[int, float] = {}
 
-    def of(self, true_rates: Rates) -> Rates:
+    def of(self, true_rates: Mapping[int, float]) -> Mapping[int, float]:
         if len(true_rates) > self._most_copied:
             if true_rates is not self._true:
                 self._shown = MappingProxyType(true_rates)

@@ -118,6 +118,17 @@ def test_ctrl_c_ends_any_command(terminal, command, sign):
     assert terminal.run("n0 echo still here") == "still here\n"
 
 
+@pytest.mark.parametrize("form", ["sh {}", 'n0 sh -c "{}"'])
+def test_a_program_that_ignores_ctrl_c_outlives_only_the_first(terminal, form):
+    terminal.shell.sendline(form.format("trap '' INT; echo be''gun; sleep 900"))
+    terminal.shell.expect_exact("begun")
+    terminal.shell.sendintr()
+    assert terminal.shell.expect_exact([PROMPT, pexpect.TIMEOUT], 0.5) == 1
+    terminal.shell.sendintr()
+    terminal.until_prompt()
+    assert terminal.run("n0 echo still here") == "still here\n"
+
+
 @pytest.mark.parametrize("place", ["sh", "n0", "s1"])
 def test_a_second_ctrl_c_kills_a_stubborn_program_and_spares_the_background(terminal, place):
     (terminal.folder / "stubborn").write_text(
@@ -164,7 +175,7 @@ def test_a_program_on_a_node_reads_the_keyboard(terminal):
         (r"printf 'a\177'; sh -c 'echo b'", "ab\n"),
         (r"printf '\001a\n'", "\x01a\n"),
         (r"printf 'Z\374rich\n'", "Z\ufffdrich\n"),
-        ("env | grep -c ^PS1=", "1\n"),
+        ("printenv PS1; sh -c 'echo b'", "$((700000000000000000))\nb\n"),
         ('echo "hello!there"', "hello!there\n"),
         ("seq 20000", "".join(f"{number + 1}\n" for number in range(20000))),
     ],

@@ -65,7 +65,6 @@ class Prompt(Habits, CLI):  # type: ignore[misc]
 
     def open(self, folder: str) -> None:
         """Runs the prompt until it ends."""
-        self._is_terminal = sys.stdin.isatty()
         for handler in lg.handlers:
             handler.setStream(sys.stdout)
         lg.setLogLevel("output")
@@ -91,7 +90,7 @@ class Prompt(Habits, CLI):  # type: ignore[misc]
             readline.set_completer_delims(" \t")
 
     def run(self) -> None:
-        if self._is_terminal:
+        if sys.stdin.isatty():
             output("Type help for the commands, hosts for the nodes, and exit to end.\n")
             self._is_reading = True
             super().run()
